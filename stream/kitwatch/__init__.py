@@ -1,0 +1,1 @@
+"""kitwatch finds the items that hold up an assembly line's kits."""

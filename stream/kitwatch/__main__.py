@@ -1,0 +1,3 @@
+from kitwatch.cli.main import main
+
+raise SystemExit(main())

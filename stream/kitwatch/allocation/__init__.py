@@ -1,0 +1,1 @@
+"""Where an improvement budget cuts the wait most. Pure."""

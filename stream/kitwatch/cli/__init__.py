@@ -1,0 +1,1 @@
+"""One module per command. Heavy imports wait inside `run`, so that `--help` is quick."""

@@ -1,0 +1,42 @@
+"""Flags that stand for settings. They are checked with the rest of the configuration, in one place."""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from kitwatch.settings.schema import Settings
+
+_SETTING = "setting:"
+
+
+def add_setting(parser: "argparse._ActionsContainer", flag: str, key: str, **options: Any) -> None:
+    """Add a flag that overrides the setting with this dotted key."""
+    parser.add_argument(flag, dest=_SETTING + key, default=None, **options)
+
+
+def add_model_options(parser: argparse.ArgumentParser) -> None:
+    add_setting(
+        parser,
+        "--measure-from",
+        "measure_from",
+        metavar="order|due",
+        help="count the delay from the order (default), or only lateness past the due date",
+    )
+    add_timezone_option(parser)
+
+
+def add_timezone_option(parser: argparse.ArgumentParser) -> None:
+    add_setting(
+        parser, "--timezone", "timezone", metavar="ZONE", help="the zone of times that name none (UTC)"
+    )
+
+
+def settings_from(args: argparse.Namespace) -> "Settings":
+    from kitwatch.settings.loading import load_settings
+
+    flags = {
+        name.removeprefix(_SETTING): value
+        for name, value in vars(args).items()
+        if name.startswith(_SETTING) and value is not None
+    }
+    return load_settings(args.config, flags)

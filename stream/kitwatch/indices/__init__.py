@@ -1,0 +1,1 @@
+"""Totals, windows, the backlog and alerts, computed on columns. Pure."""

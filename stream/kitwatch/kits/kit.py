@@ -1,0 +1,168 @@
+"""One kit: a set of events, and the outcome that is a pure function of that set."""
+
+from collections.abc import Iterable
+from typing import Final
+
+from msgspec import Struct
+
+from kitwatch.kits.events import Arrival, Cancel, Event, Order, Rows
+from kitwatch.kits.plans import Plan, make_plan, order_from_tables
+from kitwatch.kits.receipts import by_name, completing_arrival
+from kitwatch.kits.rules import Rules
+from kitwatch.kits.times import NEVER
+
+# A kit's status. The numbers are part of the stored format.
+AWAITING_ORDER: Final = 0
+OPEN: Final = 1
+COMPLETED: Final = 2
+CANCELLED: Final = 3
+
+
+class Outcome(Struct, gc=False):
+    """Where a kit stands. The three lists run in parallel, sorted by item."""
+
+    kit: str
+    status: int
+    line: str | None
+    ordered_at: int | None
+    due: int | None
+    items: list[str]
+    #: NEVER for an item that is still missing.
+    arrived: list[int]
+    suppliers: list[str | None]
+
+
+class Kit:
+    """Adding an arrival costs the same however large the kit is: only its own item is looked at again."""
+
+    __slots__ = ("_arrivals", "_in", "_plan", "_rules", "_tabled", "_terms", "events", "id", "unmatched")
+
+    def __init__(self, kit: str, rules: Rules) -> None:
+        self.id = kit
+        self.events: set[Event] = set()
+        #: How many items have arrived that the kit does not list.
+        self.unmatched = 0
+        self._rules = rules
+        #: Events that say what is needed, each with whether it is only implied by an arrival.
+        self._terms: dict[Order | Cancel | Rows, bool] = {}
+        self._plan: Plan | None = None
+        self._arrivals: dict[str, list[Arrival]] = {}
+        #: Per item, the one arrival that tables show, which counts as a delivery of the whole need.
+        self._tabled: dict[str, Arrival] = {}
+        #: Per needed item that is wholly in, the arrival that completed it.
+        self._in: dict[str, Arrival] = {}
+
+    @property
+    def status(self) -> int:
+        if self._plan is None:
+            return AWAITING_ORDER
+        if not self._plan.needs:
+            return CANCELLED
+        return COMPLETED if len(self._in) == len(self._plan.needs) else OPEN
+
+    def add(self, events: Iterable[Event]) -> list[Event]:
+        """Returns those of the events that were new."""
+        seen, arrivals, terms = self.events, self._arrivals, self._terms
+        new: list[Event] = []
+        #: Per item with a new arrival, whether it had none before.
+        touched: dict[str, bool] = {}
+        replan = False
+        for event in events:
+            if event in seen:
+                continue
+            seen.add(event)
+            new.append(event)
+            if type(event) is Arrival:
+                item = event.item
+                if item in arrivals:
+                    arrivals[item].append(event)
+                    touched.setdefault(item, False)
+                else:
+                    arrivals[item] = [event]
+                    touched[item] = True
+                if event.order is not None and event.order not in terms:
+                    terms[event.order] = replan = True
+            else:
+                terms[event] = False  # type: ignore[index]  # `type(...) is` does not narrow
+                replan = True
+                if type(event) is Rows:
+                    self._merge_table(event)
+        if replan:
+            self._replan()
+            touched = dict.fromkeys(arrivals, True)
+        self._receive(touched)
+        return new
+
+    def outcome(self) -> Outcome:
+        plan = self._plan or Plan(None, None, None, {})
+        completing = list(map(self._in.get, plan.needs))
+        return Outcome(
+            self.id,
+            self.status,
+            plan.line,
+            plan.start,
+            plan.due,
+            list(plan.needs),
+            [NEVER if arrival is None else arrival.at for arrival in completing],
+            [None if arrival is None else arrival.supplier for arrival in completing],
+        )
+
+    def unmatched_items(self) -> list[str]:
+        if self._plan is None or not self._plan.needs:
+            return []
+        return sorted(self._arrivals.keys() - self._plan.needs.keys())
+
+    def _merge_table(self, rows: Rows) -> None:
+        for item, at, supplier in rows.items:
+            if at is None:
+                continue
+            held = self._tabled.get(item)
+            if held is not None and (-held.at, by_name(held.supplier)) <= (-at, by_name(supplier)):
+                continue
+            arrivals = self._arrivals.setdefault(item, [])
+            if held is not None:
+                arrivals.remove(held)
+            self._tabled[item] = Arrival(at, item, supplier)
+            arrivals.append(self._tabled[item])
+
+    def _replan(self) -> None:
+        orders: list[Order] = []
+        implied: list[Order] = []
+        cancels: list[Cancel] = []
+        tables: list[Rows] = []
+        for term, is_implied in self._terms.items():
+            if isinstance(term, Order):
+                (implied if is_implied else orders).append(term)
+            elif isinstance(term, Cancel):
+                cancels.append(term)
+            else:
+                tables.append(term)
+        if tables:
+            implied.append(order_from_tables(tables))
+        self._plan = make_plan(orders or implied, cancels, self._rules)
+        self._in = {}
+        self.unmatched = 0
+
+    def _receive(self, touched: dict[str, bool]) -> None:
+        if self._plan is None or not self._plan.needs:
+            return
+        needs, wholly_in = self._plan.needs, self._in
+        for item, is_first in touched.items():
+            need = needs.get(item)
+            if need is None:
+                self.unmatched += is_first
+                continue
+            arrivals = self._arrivals[item]
+            first = arrivals[0]
+            if len(arrivals) == 1 and (first.qty is None or first.qty >= need):
+                wholly_in[item] = first
+            elif completing := completing_arrival(arrivals, need):
+                wholly_in[item] = completing
+            else:
+                wholly_in.pop(item, None)
+
+
+def settle(kit: str, events: Iterable[Event], rules: Rules) -> Outcome:
+    state = Kit(kit, rules)
+    state.add(events)
+    return state.outcome()

@@ -1,0 +1,66 @@
+"""Input that cannot be used, with why and where."""
+
+import base64
+from typing import Any
+
+import msgspec
+
+FORMAT_VERSION = 1
+#: A reject quotes this much of a record, so that it fits in a record itself.
+_QUOTED_BYTES = 512 << 10
+
+
+class Unusable(Exception):
+    """`reason` is one of a few fixed words, fit for a metric label; `detail` is for people."""
+
+    def __init__(self, reason: str, detail: str, place: str | None = None, data: bytes = b"") -> None:
+        super().__init__(detail)
+        self.reason = reason
+        self.detail = detail
+        #: Set, with `data`, when a publisher found the fault in a file and only passes it on.
+        self.place = place
+        self.data = data
+
+
+REASONS = (
+    "bad_json",
+    "bad_type",
+    "bad_value",
+    "bad_time",
+    "missing_field",
+    "no_kit",
+    "unknown_kit_type",
+    "too_large",
+    "kit_too_large",
+    "expired",
+    #: A sound row of a table, left out because another row of its kit is unreadable.
+    "kit_left_out",
+)
+
+
+class Reject(msgspec.Struct, frozen=True):
+    reason: str
+    detail: str
+    #: Such as `receipts.csv:12` or `kitwatch.events[2]@1041`.
+    place: str
+    data: bytes
+
+    def fields(self) -> dict[str, Any]:
+        """As JSON. The original is in `data` if it is UTF-8 and in `data_base64` if not."""
+        fields: dict[str, Any] = {"reason": self.reason, "detail": self.detail, "place": self.place}
+        quoted = self.data[:_QUOTED_BYTES]
+        try:
+            fields["data"] = quoted.decode()
+        except UnicodeDecodeError:
+            fields["data_base64"] = base64.b64encode(quoted).decode()
+        if len(quoted) < len(self.data):
+            fields["truncated_from"] = len(self.data)
+        return fields
+
+    def encode(self) -> bytes:
+        """The record for the topic of rejects."""
+        return msgspec.json.encode({"version": FORMAT_VERSION, **self.fields()})
+
+    def as_event(self) -> bytes:
+        """What a publisher sends in place of the input. However often it is sent, it counts once."""
+        return msgspec.json.encode({"type": "rejected", **self.fields()})

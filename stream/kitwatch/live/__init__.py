@@ -1,0 +1,1 @@
+"""The pipeline as a running service, embedded or on Kafka."""

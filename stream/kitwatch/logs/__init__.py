@@ -1,0 +1,1 @@
+"""Logs: reading them from files, replaying them and simulating them."""

@@ -1,0 +1,1 @@
+"""The typed configuration, and how files, variables and flags make one."""

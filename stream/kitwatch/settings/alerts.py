@@ -1,0 +1,7 @@
+"""When alerts fire."""
+
+from msgspec import Struct
+
+
+class AlertSettings(Struct, frozen=True):
+    pass

@@ -1,0 +1,7 @@
+"""How files are read."""
+
+from msgspec import Struct
+
+
+class ReadingSettings(Struct, frozen=True):
+    pass

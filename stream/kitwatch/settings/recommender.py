@@ -1,0 +1,7 @@
+"""The recommender's curves and rounds."""
+
+from msgspec import Struct
+
+
+class RecommenderSettings(Struct, frozen=True):
+    pass

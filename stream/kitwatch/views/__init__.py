@@ -1,0 +1,1 @@
+"""What people and scrapers see: reports, metrics, the API and the page."""
