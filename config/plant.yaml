@@ -1,0 +1,65 @@
+# The plant that `kitwatch simulate` and `kitwatch demo` play: three lines that assemble PCs round the clock.
+# The suppliers are fictional. Copy this file and pass it as `--plant`; docs/simulator.md describes the keys.
+
+# Kits ordered per day, by line and kit type.
+lines:
+  Desktops: {office-pc: 110, mini-pc: 40}
+  Gaming: {gaming-pc: 70, office-pc: 15}
+  Workstations: {workstation: 45, gaming-pc: 20}
+
+kit_types:
+  office-pc:
+    items: {cpu-6-core: 1, board-matx: 1, ram-8gb: 2, ssd-512gb: 1, psu-450w: 1, case-tower: 1}
+    options: {wifi-card: 0.3}
+    due_in: 16h
+  mini-pc:
+    items: {cpu-6-core: 1, board-itx: 1, ram-8gb: 1, ssd-512gb: 1, case-mini: 1}
+    options: {wifi-card: 0.7, wall-mount: 0.25}
+    due_in: 16h
+  gaming-pc:
+    items: {cpu-8-core: 1, board-atx: 1, ram-16gb: 2, ssd-2tb: 1, gpu-gaming: 1, psu-850w: 1, case-tower: 1}
+    options: {liquid-cooler: 0.4, wifi-card: 0.2}
+    due_in: 24h
+  workstation:
+    items: {cpu-24-core: 1, board-atx: 1, ram-32gb-ecc: 4, ssd-2tb: 2, gpu-pro: 1, psu-850w: 1, case-tower: 1}
+    options: {liquid-cooler: 0.5, network-card-10g: 0.35}
+    due_in: 30h
+
+# `lead_time` is the mean, and `spread` the standard deviation as a share of it (0.5 if left out).
+items:
+  cpu-6-core: {lead_time: 4h, suppliers: [Sandcastle Silicon]}
+  cpu-8-core: {lead_time: 5h, suppliers: [Sandcastle Silicon]}
+  cpu-24-core: {lead_time: 9h, suppliers: [Sandcastle Silicon]}
+  board-matx: {lead_time: 5h, suppliers: [Papier-Mache Boards]}
+  board-itx: {lead_time: 6h, suppliers: [Papier-Mache Boards]}
+  board-atx: {lead_time: 5.5h, suppliers: [Papier-Mache Boards, Doodle Circuits]}
+  ram-8gb: {lead_time: 3h, suppliers: [Goldfish Memory]}
+  ram-16gb: {lead_time: 3.5h, suppliers: [Goldfish Memory]}
+  ram-32gb-ecc: {lead_time: 7h, spread: 0.7, suppliers: [Goldfish Memory]}
+  ssd-512gb: {lead_time: 4.5h, suppliers: [Sleepy Snail Storage]}
+  ssd-2tb: {lead_time: 5h, suppliers: [Sleepy Snail Storage]}
+  gpu-gaming: {lead_time: 9h, spread: 0.7, suppliers: [Pixel Dragon Graphics]}
+  gpu-pro: {lead_time: 10h, spread: 0.6, suppliers: [Pixel Dragon Graphics]}
+  psu-450w: {lead_time: 3h, suppliers: [Hamster Wheel Power]}
+  psu-850w: {lead_time: 4h, suppliers: [Hamster Wheel Power]}
+  # Steady and rather slow: long on average, yet seldom the last.
+  case-tower: {lead_time: 6h, spread: 0.15, suppliers: [Tin Teapot Cases]}
+  case-mini: {lead_time: 5h, spread: 0.2, suppliers: [Tin Teapot Cases]}
+  wall-mount: {lead_time: 2h, suppliers: [Tin Teapot Cases]}
+  # Erratic: quick on average, yet often the last.
+  wifi-card: {lead_time: 4h, spread: 1.2, suppliers: [Doodle Circuits]}
+  network-card-10g: {lead_time: 6h, suppliers: [Doodle Circuits]}
+  liquid-cooler: {lead_time: 6h, suppliers: [Snowman Cooling]}
+
+chances:
+  partial_delivery: 0.2
+  return: 0.004
+  amendment: 0.02
+  cancellation: 0.01
+
+# `from` counts from the start of the simulation.
+changes:
+  - {supplier: Sleepy Snail Storage, factor: 2.4, from: 38d, lasts: 11d, every: 48d}
+  - {item: gpu-gaming, factor: 2, from: 64d, lasts: 8d, every: 48d}
+stops:
+  - {item: liquid-cooler, from: 43d, lasts: 4d, every: 31d}
