@@ -15,8 +15,8 @@ _Cap = Annotated[int, Meta(ge=1)]
 
 class MetricsSettings(Struct, frozen=True):
     #: How many get series of their own. The rest share one bucket.
-    max_items: _Cap = 100
-    max_suppliers: _Cap = 25
+    max_items: _Cap = 50
+    max_suppliers: _Cap = 20
     max_lines: _Cap = 10
     #: Between the samples of `replay --openmetrics`. None picks a step that suits the length of the log.
     backfill_step: Duration | None = None

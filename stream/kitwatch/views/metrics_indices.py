@@ -130,7 +130,7 @@ class Indices:
 
     def _window_by_line(self) -> Iterator[Family]:
         window = self._plant.window
-        delays = self._by_line(window.items)
+        delays = self._by_line(window.suppliers)
         rows = [
             (self.lines.labels(line), kits, delays[line][_PENALTY])
             for line, (kits,) in self._by_line(window.histogram).items()
@@ -142,7 +142,7 @@ class Indices:
         yield catalogue.WINDOW_LENGTH.single(self._plant.settings.window.seconds)
 
     def _histogram(self, metric: Metric, totals: Totals) -> Family:
-        family, delays, kits = metric.family(), self._by_line(totals.items), totals.histogram
+        family, delays, kits = metric.family(), self._by_line(totals.suppliers), totals.histogram
         counts = np.zeros((len(self.lines.values), len(_BOUNDS)), np.int64)
         np.add.at(counts, (self.lines.places[kits.lines], kits.names), kits.floats()[:, 0].astype(np.int64))
         for line in self._by_line(self._ever.histogram):
