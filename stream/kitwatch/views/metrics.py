@@ -101,8 +101,7 @@ def _recommender(recommending: Recommending, most: int) -> Iterator[Family]:
         spends[OTHER] = sum(row["spend"] for row in funded[most:])
     yield catalogue.SPEND.family(({"item": item}, spend) for item, spend in spends.items())
     yield catalogue.BUDGET.single(latest["budget"])
-    before, after = latest["mean_delay_before"], latest["mean_delay_after"]
-    yield catalogue.SAVING.single(None if before is None else before - after)
+    yield catalogue.SAVING.single(latest["saving"])
 
 
 def _health(health: Health) -> Iterator[Family]:
