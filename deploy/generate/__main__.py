@@ -1,0 +1,5 @@
+from deploy.generate.files import generated
+
+for path, text in generated().items():
+    path.write_text(text, encoding="utf-8")
+    print(path)

@@ -1,0 +1,7 @@
+apiVersion: 1
+providers:
+  - name: kitwatch
+    folder: kitwatch
+    type: file
+    options:
+      path: /etc/grafana/dashboards

@@ -1,0 +1,12 @@
+apiVersion: 1
+datasources:
+  - name: Prometheus
+    # The dashboard and the alert rules refer to it by this uid.
+    uid: kitwatch-prometheus
+    type: prometheus
+    access: proxy
+    url: http://prometheus:9090
+    isDefault: true
+    jsonData:
+      # The scrape interval, from which Grafana works out its windows for rates.
+      timeInterval: 15s
