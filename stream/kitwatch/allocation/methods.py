@@ -1,0 +1,55 @@
+"""The three methods side by side, and how the saving grows with the budget."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kitwatch.allocation.curves import Curves
+from kitwatch.allocation.optimal import optimal
+from kitwatch.allocation.problem import Floats, Problem
+from kitwatch.allocation.rivals import greedy, proportional
+from kitwatch.settings.recommender import Method
+
+#: The budget curve's points, as multiples of the budget.
+_MULTIPLES = (0.25, 0.5, 1, 1.5, 2, 4)
+
+
+class Split(NamedTuple):
+    spend: Floats
+    mean_delay: float
+
+
+def split(problem: Problem, curves: Curves, budget: float, method: Method) -> Split:
+    """For the figures that stand beside the answer, so `optimal` is the rough one."""
+    if method == "optimal":
+        spend = optimal(problem, curves, budget, rough=True).spend
+    else:
+        spend = (greedy if method == "greedy" else proportional)(problem, curves, budget)
+    return Split(spend, problem.mean_delay(curves.factors(spend)))
+
+
+def compare(problem: Problem, curves: Curves, budget: float) -> tuple[dict[Method, Split], float]:
+    """Each method's split, and the proven lower bound."""
+    best = optimal(problem, curves, budget)
+    splits: dict[Method, Split] = {
+        "optimal": Split(best.spend, best.mean_delay),
+        "greedy": split(problem, curves, budget, "greedy"),
+        "proportional": split(problem, curves, budget, "proportional"),
+    }
+    # Another method may land inside the solver's tolerance. Then its split is the best one known.
+    splits["optimal"] = min(splits.values(), key=lambda found: found.mean_delay)
+    return splits, min(best.lower_bound, splits["optimal"].mean_delay)
+
+
+def budget_curve(
+    problem: Problem, curves: Curves, budget: float, method: Method, at_budget: float
+) -> list[tuple[float, float]]:
+    """Pairs of budget and mean delay. With no budget, the scale is that of the curves."""
+    unit = budget or (float(np.median(curves.scale)) if len(curves.scale) else 1.0)
+    points = [(0.0, problem.mean_delay(np.ones(problem.items)))]
+    for multiple in _MULTIPLES:
+        amount = multiple * unit
+        delay = at_budget if amount == budget else split(problem, curves, amount, method).mean_delay
+        # More money need not be spent, so it is never worse.
+        points.append((amount, delay if amount == budget else min(delay, points[-1][1])))
+    return points
