@@ -1,0 +1,118 @@
+"""Completed kits over time, in steps of the plant's own calendar."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime, timedelta, tzinfo
+from itertools import count, takewhile
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kitwatch.indices.blame import Deliveries, Party, Selection, charges, codes
+from kitwatch.indices.sums import Sums
+from kitwatch.kits.columns import Int64
+from kitwatch.kits.times import DAY, HOUR, MINUTE, to_datetime, to_micros
+
+_MONTH = 30 * DAY
+#: By name. Those from a month up are nominal: their steps follow the calendar.
+_LENGTHS = {
+    "minute": MINUTE,
+    "5 minutes": 5 * MINUTE,
+    "15 minutes": 15 * MINUTE,
+    "hour": HOUR,
+    "3 hours": 3 * HOUR,
+    "6 hours": 6 * HOUR,
+    "day": DAY,
+    "week": 7 * DAY,
+    "month": _MONTH,
+    "quarter": 3 * _MONTH,
+    "year": 12 * _MONTH,
+}
+_FEWEST_STEPS, _MOST_STEPS = 14, 100
+#: Steps are widened until they hold about this many kits, or a chart would show only noise.
+_KITS_PER_STEP = 10
+
+Table = NDArray[np.float64]
+
+
+class Steps(NamedTuple):
+    name: str
+    #: When each begins. It lasts until the next one does.
+    starts: Int64
+
+    @classmethod
+    def covering(cls, selection: Selection, zone: tzinfo) -> Self | None:
+        """None if the selection is empty."""
+        times = [kits.completed_at[chosen] for kits, chosen in selection.parts()]
+        if not times:
+            return None
+        first, last = min(int(part.min()) for part in times), max(int(part.max()) for part in times)
+        most = min(max(sum(map(len, times)) // _KITS_PER_STEP, _FEWEST_STEPS), _MOST_STEPS)
+        name = next((name for name, length in _LENGTHS.items() if last - first < most * length), "year")
+        starts = map(to_micros, _starts(to_datetime(first).astimezone(zone), _LENGTHS[name]))
+        # A wall clock that skips an hour names some instants twice.
+        found = np.unique(np.fromiter(takewhile(lambda start: start <= last, starts), np.int64))
+        return cls(name, found[np.searchsorted(found, first, "right") - 1 :])
+
+    def of(self, times: Int64) -> Int64:
+        return np.searchsorted(self.starts, times, "right") - 1
+
+
+def completions(selection: Selection, steps: Steps) -> Int64:
+    """How many kits completed in each step."""
+    counts = np.zeros(len(steps.starts), np.int64)
+    for kits, chosen in selection.parts():
+        counts += np.bincount(steps.of(kits.completed_at[chosen]), minlength=len(counts))
+    return counts
+
+
+def penalties(selection: Selection, steps: Steps, by: Party, named: Sequence[int]) -> Table:
+    """By step: a column for each of the `named` codes, and a last one for all the rest."""
+
+    def sums() -> Iterator[Sums]:
+        for kits, chosen in selection.parts():
+            row, kit, penalty = charges(kits)
+            among = chosen[kit]
+            code = codes(kits, by)[row[among]]
+            column = np.full(len(code), len(named))
+            for at, wanted in enumerate(named):
+                column[code == wanted] = at
+            yield Sums.of(steps.of(kits.completed_at[kit[among]]), column, [penalty[among]])
+
+    return _table(sums(), (len(steps.starts), len(named) + 1, 1))[:, :, 0]
+
+
+def own_figures(found: Iterable[Deliveries], steps: Steps) -> Table:
+    """By step, for one item or supplier: its kits, their penalty, its deliveries and their delay."""
+    sums = (
+        Sums.of(
+            steps.of(part.kits.completed_at[part.kit]),
+            np.zeros(len(part.row), np.int64),
+            [part.first, part.penalty, None, part.delay],
+        )
+        for part in found
+    )
+    return _table(sums, (len(steps.starts), 1, 4))[:, 0]
+
+
+def _table(parts: Iterable[Sums], shape: tuple[int, int, int]) -> Table:
+    """Adds exactly and rounds once, so that the cut into chunks shows in no figure."""
+    total = Sums(np.zeros(0, np.int64), np.zeros((0, shape[2], 2), np.int64))
+    for part in parts:
+        total.add(part)
+    table = np.zeros(shape)
+    table[total.lines, total.names] = total.floats()
+    return table
+
+
+def _starts(first: datetime, length: int) -> Iterator[datetime]:
+    """Endless, from a round time no later than `first`. Days begin at the plant's midnight."""
+    midnight = first.replace(hour=0, minute=0, second=0, microsecond=0, fold=0)
+    if length >= _MONTH:
+        months = count(12 * first.year, length // _MONTH)
+        return (midnight.replace(year=month // 12, month=month % 12 + 1, day=1) for month in months)
+    if length > DAY:
+        midnight -= timedelta(days=first.weekday())
+    if length <= HOUR:
+        return map(to_datetime, count(to_micros(midnight), length))
+    return (midnight + timedelta(microseconds=passed) for passed in count(0, length))

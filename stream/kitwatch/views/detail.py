@@ -1,0 +1,78 @@
+"""One item or supplier: its figures, its trend, and the kits behind them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kitwatch.indices.backlog import oldest, waiting_for
+from kitwatch.indices.blame import Deliveries, Party, codes, deliveries, most_delayed
+from kitwatch.indices.sums import Sums
+from kitwatch.kits.times import SECOND
+from kitwatch.views.backlog import OLDEST_KITS, open_kits, wait_rows
+from kitwatch.views.kit_lists import kit_rows
+from kitwatch.views.still import Fields, Period, Query, Still
+from kitwatch.views.trends import own_trend, party
+
+_MOST_DELAYED = 10
+_PARTNERS = 25
+
+
+def detail(still: Still, query: Query) -> Fields | None:
+    """None for a name that was never seen."""
+    by = party(query)
+    code = still.vocabulary(by).get(query.name)
+    if code is None:
+        return None
+    found = list(deliveries(still.kits(query), by, code))
+    return {
+        "by": by,
+        "name": query.name,
+        "period": still.period(query),
+        "window": _figures(still, query, "window") if still.is_dated else None,
+        "all_time": _figures(still, query, "all"),
+        "trend": own_trend(still, query, code),
+        "waiting": _waiting(still, query, code) if by == "item" else None,
+        "most_delayed": [
+            kit_rows(still.plant, kit)[0] | {"penalty": penalty / SECOND}
+            for kit, penalty in most_delayed(found, _MOST_DELAYED)
+        ],
+        **_partners(still, found, "supplier" if by == "item" else "item"),
+    }
+
+
+def _figures(still: Still, query: Query, period: Period) -> Fields | None:
+    by = party(query)
+    rows = still.ranking(by, query, period)
+    ranks = (rank for rank, row in enumerate(rows, 1) if row[by] == query.name)
+    return next((rows[rank - 1] | {"rank": rank, "of": len(rows)} for rank in ranks), None)
+
+
+def _waiting(still: Still, query: Query, code: int) -> Fields | None:
+    kits = waiting_for(open_kits(still.plant, query.line), code)
+    if not len(kits):
+        return None
+    row = next(row for row in wait_rows(still.plant, kits) if row["item"] == query.name)
+    return row | {"oldest": kit_rows(still.plant, oldest(kits, OLDEST_KITS))}
+
+
+def _partners(still: Still, found: Sequence[Deliveries], by: Party) -> Fields:
+    """An item's suppliers, or a supplier's items."""
+    total = Sums(np.zeros(0, np.int64), np.zeros((0, 3, 2), np.int64))
+    for part in found:
+        total.add(
+            Sums.of(np.zeros_like(part.row), codes(part.kits, by)[part.row], [None, part.penalty, part.delay])
+        )
+    names = still.vocabulary(by).names
+    rows = sorted(total.grouped(total.names).items(), key=lambda row: (-row[1][1], names[row[0]] or ""))
+    return {
+        "partner_count": len(rows),
+        "partners": [
+            {
+                by: names[code],
+                "deliveries": count,
+                "penalty": penalty / SECOND,
+                "mean_delay": delay / (count * SECOND),
+            }
+            for code, (count, penalty, delay) in rows[:_PARTNERS]
+        ],
+    }

@@ -1,0 +1,46 @@
+// Keeps a component's data fresh.
+
+import { askFile, report } from "./file.js";
+import { useEffect, usePage, useState } from "./lib.js";
+import { askServer } from "./server.js";
+
+const REFRESH_MS = 3000;
+const ask = report ? askFile : askServer;
+
+/**
+ * `{ data, error, at }`. A failed refresh keeps the last data and its time; a failed new question does not.
+ * The next request waits for the answer to the last, so a slow server is never piled on.
+ */
+export function useAnswer(view, query = {}, paused = usePage().paused) {
+  const [answer, setAnswer] = useState({});
+  const key = JSON.stringify([view, query]);
+  useEffect(() => {
+    let timer;
+    let isWanted = true;
+    const later = () => (timer = setTimeout(() => (document.hidden ? later() : refresh()), REFRESH_MS));
+    async function refresh() {
+      const { data, error } = await ask(view, query);
+      if (!isWanted) return;
+      const stands = (last) => last.key === key && error.status !== 404;
+      setAnswer((last) => (data ? { key, data, at: Date.now() } : { ...(stands(last) && last), error }));
+      if (!report && !paused) later();
+    }
+    if (!paused || answer.key !== key) refresh();
+    return () => {
+      isWanted = false;
+      clearTimeout(timer);
+    };
+  }, [key, paused]);
+  return answer;
+}
+
+/** The filters in force, whatever the URL leaves out or gets wrong. */
+export function useFilters() {
+  const { route, plant } = usePage();
+  const asked = ["window", "all"].includes(route.period) ? route.period : report ? "all" : "window";
+  return {
+    line: route.line || null,
+    period: plant.dated ? asked : "all",
+    by: ["supplier", "line"].includes(route.by) ? route.by : "item",
+  };
+}

@@ -1,0 +1,53 @@
+// What has changed?
+
+import { ActiveAlerts, PastAlerts } from "./alerts.js";
+import { useAnswer, useFilters } from "./answers.js";
+import { report } from "./file.js";
+import { html, usePage } from "./lib.js";
+import { Card, Lead, Loaded, Name, Tile, Tiles } from "./parts.js";
+import { Table } from "./table.js";
+import { PlantTrend } from "./trends.js";
+import { capital, counted, DATE, duration, moment, percent, signed } from "./words.js";
+
+export function Changes() {
+  const { plant } = usePage();
+  const answer = useAnswer("alerts", { line: useFilters().line });
+  if (!plant.dated) {
+    return html`<${Lead} title="These kits have no dates">A table of ready delays has no trends and raises no alerts.<//>`;
+  }
+  return html`<${Loaded} answer=${answer}>${({ active, past, past_count }) => {
+    const [many, verb] = active.length > 1 ? ["are", "were"] : ["is", "was"];
+    const title = `${active.length ? counted(active.length, "alert") : "No alert"} ${report ? `${verb} on when the log ended` : `${many} on`}`;
+    return html`
+      <${Lead} title=${title}>
+        <b>Drift</b>: an item causes more delay than it used to, by more than chance explains. <b>Stalled</b>: kits have waited for it far longer than is normal.
+      <//>
+      <${ActiveAlerts} alerts=${active} />
+      ${report?.comparison && html`<${Comparison} ...${report.comparison} />`}
+      <div class="tall"><${PlantTrend} /></div>
+      <${PastAlerts} rows=${past} count=${past_count} />`;
+  }}<//>`;
+}
+
+function Comparison({ by, before, after, change, mix, delay, rows, count }) {
+  const { plant } = usePage();
+  const day = (time, word) => (time ? ` ${word} ${moment(time, plant, DATE)}` : "");
+  const described = (period) => counted(period.kits, "kit") + day(period.from, "from") + day(period.until, "until");
+  const tone = (seconds) => (seconds > 0 ? "bad" : seconds < 0 ? "good" : "");
+  const columns = [
+    { title: capital(by), cell: (row) => html`<${Name} by=${by} name=${row.name} />` },
+    { title: "Change", hint: "in the mean wait", sort: "change", cell: (row) => html`<b class=${tone(row.change)}>${signed(row.change)}</b>` },
+    { title: "From delay", hint: "φ", sort: "delay", cell: (row) => signed(row.delay) },
+    { title: "From demand", hint: "λ", sort: "mix", cell: (row) => signed(row.mix) },
+    { title: "Delay caused", hint: "φ, before → after", kind: "extra", cell: (row) => `${duration(row.phi_before)} → ${duration(row.phi_after)}` },
+    { title: "Needed by", hint: "λ, before → after", kind: "extra", cell: (row) => `${percent(row.lambda_before)} → ${percent(row.lambda_after)}` },
+  ];
+  return html`<${Card} title="Two periods compared" note="The page's filters do not apply here.">
+    <${Tiles}>
+      <${Tile} label="Mean wait before" value=${duration(before.mean_delay)} note=${described(before)} />
+      <${Tile} label="Mean wait after" value=${duration(after.mean_delay)} note=${described(after)} />
+      <${Tile} label="Change" value=${signed(change)} tone=${tone(change)} note="${signed(delay)} from delay (φ), ${signed(mix)} from demand (λ)" />
+    <//>
+    <${Table} label="Two periods compared" id=${(row) => row.name} first=${10} ...${{ columns, rows, count }} />
+  <//>`;
+}

@@ -1,0 +1,71 @@
+// One item or supplier.
+
+import { ActiveAlerts, PastAlerts } from "./alerts.js";
+import { useAnswer, useFilters } from "./answers.js";
+import { Kits } from "./kit-tables.js";
+import { html, usePage } from "./lib.js";
+import { Bar, Card, Lead, Loaded, Name, Nothing, Tile, Tiles } from "./parts.js";
+import { Table } from "./table.js";
+import { OwnTrends } from "./trends.js";
+import { capital, counted, duration, number, percent, periodWords } from "./words.js";
+
+export function Detail() {
+  const { route: { view: by, name = "" }, plant } = usePage();
+  const { line, period } = useFilters();
+  const answer = useAnswer("detail", { line, period, by, name });
+  const alerts = useAnswer("alerts", { line }).data;
+  const own = (list = []) => list.filter((alert) => by === "item" && alert.item === name);
+  const figures = answer.data && (answer.data.period === "window" ? answer.data.window : answer.data.all_time);
+  const standing = figures
+    ? `Number ${number(figures.rank)} of ${counted(figures.of, by)} by the wait caused (${periodWords(period, plant)}).`
+    : answer.data && `It is in no completed kit (${periodWords(period, plant)}).`;
+  return html`
+    <${Lead} title=${html`<span class="muted">${capital(by)}</span> <bdi>${name}</bdi>`}>${standing}<//>
+    <${Loaded} answer=${answer}>${(detail) => html`
+      ${figures && html`<${Figures} figures=${figures} by=${by} ever=${detail.period === "window" && detail.all_time} />`}
+      <${ActiveAlerts} alerts=${own(alerts?.active)} />
+      ${detail.all_time && html`<div class="columns"><${OwnTrends} trend=${detail.trend} /></div>`}
+      <div class="columns">
+        ${by === "item" && html`<${Waiting} waiting=${detail.waiting} />`}
+        <${Card} title="Kits it delayed most" note="Items that tie for last share the charge.">
+          ${detail.most_delayed.length
+            ? html`<${Kits} label="Kits it delayed most" rows=${detail.most_delayed} show=${["completed", "wait", "penalty"]} />`
+            : html`<${Nothing}>It held up no kit.<//>`}
+        <//>
+        ${plant.has_suppliers && detail.partners.length > 0 && html`<${Partners} ...${detail} />`}
+        ${own(alerts?.past).length > 0 && html`<${PastAlerts} rows=${own(alerts.past)} />`}
+      </div>`}<//>`;
+}
+
+function Figures({ figures, ever, by }) {
+  const tile = (label, field, say, note) =>
+    html`<${Tile} label=${label} value=${say(figures[field])} note=${ever ? `${say(ever[field])} all time` : note} />`;
+  return html`<${Tiles}>
+    ${tile("Share of the wait", "share", percent, `${duration(figures.penalty)} in all`)}
+    ${tile("Delay caused per kit (φ)", "phi", duration, "charged only when it comes last")}
+    ${tile("Kits that need it (λ)", "lambda", percent, counted(figures.kits, "kit"))}
+    ${tile("Its own mean delay", "mean_delay", duration, "whether last or not")}
+    ${by === "item" && tile("Stock would save", "recoverable", duration, "its lead over the runner-up, in all")}
+  <//>`;
+}
+
+function Waiting({ waiting }) {
+  const note = waiting && `${counted(waiting.kits, "kit")}, of which ${number(waiting.alone)} for it alone. Oldest first.`;
+  return html`<${Card} title="Kits waiting for it" note=${note}>
+    ${waiting
+      ? html`<${Kits} label="Kits waiting for it" rows=${waiting.oldest} count=${waiting.kits} first=${10} show=${["age", "lacks"]} />`
+      : html`<${Nothing}>No open kit lacks it.<//>`}
+  <//>`;
+}
+
+function Partners({ by, partners: rows, partner_count: count }) {
+  const other = by === "item" ? "supplier" : "item";
+  const title = by === "item" ? "Who supplies it" : "What it supplies";
+  const columns = [
+    { title: capital(other), cell: (row) => html`<${Name} by=${other} name=${row[other]} />` },
+    { title: "Wait caused", kind: "text", cell: (row) => html`<${Bar} isLong part=${row.penalty / rows[0].penalty}>${duration(row.penalty)}<//>` },
+    { title: "Deliveries", cell: (row) => number(row.deliveries) },
+    { title: "Mean delay", cell: (row) => duration(row.mean_delay) },
+  ];
+  return html`<${Card} title=${title}><${Table} label=${title} id=${(row) => row[other]} first=${10} ...${{ columns, rows, count }} /><//>`;
+}

@@ -1,0 +1,36 @@
+// Answers from the report's own file.
+
+const MOST_FOUND = 25;
+const holder = document.getElementById("report");
+
+/** Null on a live page. */
+export const report = holder && JSON.parse(holder.textContent);
+
+const answers = new Map(report?.answers.map(([key, fields]) => [JSON.stringify(key), fields]));
+const timelines = new Map(report?.kits.map(([row, fields]) => [row.kit, fields]));
+
+/** Resolves as `askServer` does. */
+export async function askFile(view, { line = null, period = "window", by = "item", name = "" }) {
+  const special = {
+    outline: () => report.outline,
+    recommendation: () => report.recommendation,
+    timeline: () => timelines.get(name),
+    search: () => search(name.trim().toLowerCase()),
+  };
+  const data = special[view]?.() ?? answers.get(JSON.stringify([view, line, period, by, name]));
+  const why = report.left_out.length ? ", which leaves out some detail to stay small (see Data)" : "";
+  return data ? { data } : { error: { status: 404, message: `that is not in this file${why}` } };
+}
+
+function search(text) {
+  const matches = (name) => name != null && name.toLowerCase().includes(text);
+  const named = (by) => {
+    const rows = report.answers.flatMap(([[view], fields]) => (view === "backlog" ? fields.items : (fields.rows ?? [])));
+    return [...new Set(rows.map((row) => row[by]))].filter(matches).sort().slice(0, MOST_FOUND);
+  };
+  const score = (row) => (row.kit.toLowerCase() === text ? Number.MAX_VALUE : +new Date(row.ordered_at));
+  const kits = report.kits.map(([row]) => row).filter((row) => matches(row.kit));
+  kits.sort((one, other) => score(other) - score(one));
+  const found = { count: kits.length, kits: kits.slice(0, MOST_FOUND), awaiting_order: [] };
+  return { ...found, items: named("item"), suppliers: named("supplier") };
+}

@@ -1,0 +1,95 @@
+// One kit's timeline.
+
+import { useAnswer } from "./answers.js";
+import { report } from "./file.js";
+import { Status } from "./kit-tables.js";
+import { html, usePage } from "./lib.js";
+import { Bar, Card, Lead, Loaded, Name, Names, Tile, Tiles, Time } from "./parts.js";
+import { Table } from "./table.js";
+import { counted, duration, moment, number, secondsBetween } from "./words.js";
+
+const ITEMS_NAMED = 5;
+const items = (names) => html`<${Names} by="item" names=${names} most=${ITEMS_NAMED} />`;
+
+export function Kit() {
+  const { name = "" } = usePage().route;
+  const answer = useAnswer("timeline", { name });
+  const status = answer.data && html`<${Status} status=${answer.data.status} />`;
+  return html`
+    <${Lead} title=${html`<span class="muted">Kit</span> <bdi>${name}</bdi> ${status}`}>${answer.data && standing(answer.data)}<//>
+    <${Loaded} answer=${answer}>${(kit) => html`
+      ${kit.unmatched.length > 0 && html`<p class="banner mild">Arrived, but not listed by the order: ${items(kit.unmatched)}.</p>`}
+      ${kit.items.length > 0 && html`<${Dates} kit=${kit} /><${Items} kit=${kit} />`}
+      ${kit.events
+        ? html`<${Events} events=${kit.events} />`
+        : html`<p class="note">${report ? "A report holds" : "This kit closed long ago: kitwatch still holds"} its outcome, but not its events.</p>`}`}<//>`;
+}
+
+function standing(kit) {
+  if (kit.status === "awaiting_order") return "Something has arrived for it, but its order has not.";
+  if (kit.status === "cancelled") return "It was cancelled, and is in no index.";
+  if (kit.status === "open") return html`It still lacks ${items(kit.missing)}.`;
+  if (kit.delay === null) return "It has no due date, so it is in no index.";
+  const last = kit.items.filter((item) => item.penalty > 0).map((item) => item.item);
+  return kit.delay ? html`It waited ${duration(kit.delay)} for ${items(last)}.` : "It did not have to wait.";
+}
+
+function Dates({ kit }) {
+  const { plant } = usePage();
+  const tile = (label, value) => value && html`<${Tile} label=${label} value=${value} tone="small" />`;
+  const date = (at) => plant.dated && at && html`<${Time} at=${at} />`;
+  return html`<${Tiles}>
+    ${tile("Line", kit.line)} ${tile("Ordered", date(kit.ordered_at))} ${tile("Due", date(kit.due))}
+    ${tile("Completed", date(kit.completed_at))}
+    ${tile("Items in", `${number(kit.items.length - kit.missing.length)} of ${number(kit.items.length)}`)}
+  <//>`;
+}
+
+function Items({ kit }) {
+  const { plant } = usePage();
+  const age = plant.now ? secondsBetween(kit.ordered_at, plant.now) + plant.silence : 0;
+  const rows = kit.items.map((item) => ({
+    ...item,
+    isMissing: item.arrived_at === null,
+    taken: Math.max(item.arrived_at === null ? age : secondsBetween(kit.ordered_at, item.arrived_at), 0),
+  }));
+  rows.sort((one, other) => other.isMissing - one.isMissing || other.taken - one.taken);
+  const longest = rows.reduce((most, row) => Math.max(most, row.taken), 0);
+  const tone = (row) => (row.isMissing ? "missing" : row.penalty > 0 ? "warm" : "");
+  const columns = [
+    { title: "Item", cell: (row) => html`<${Name} by="item" name=${row.item} />` },
+    { title: "Time from the order", kind: "text broad", cell: (row) => html`<${Bar} isLong part=${row.taken / longest} tone=${tone(row)}>${duration(row.taken)}<//>` },
+    { title: "Charged", cell: (row) => (row.isMissing ? html`<b class="bad">missing</b>` : row.penalty ? html`<b>${duration(row.penalty)}</b>` : "–") },
+    plant.dated && { title: "Fully in", kind: "text extra", cell: (row) => html`<${Time} at=${row.arrived_at} />` },
+    plant.has_suppliers && { title: "Supplier", kind: "text extra", cell: (row) => row.supplier && html`<${Name} by="supplier" name=${row.supplier} />` },
+  ];
+  return html`<${Card} title="Its items" note="Slowest first.">
+    <${Table} label="Its items" id=${(row) => row.item} first=${25} ...${{ columns, rows }} />
+  <//>`;
+}
+
+function Events({ events }) {
+  const { plant } = usePage();
+  const columns = [
+    { title: "When", cell: ([event]) => (plant.dated ? html`<${Time} at=${event.at ?? event.ordered_at} />` : "–") },
+    { title: "What happened", kind: "text broad", cell: ([event, at]) => told(event, events.findIndex(isOrder) < at, plant) },
+  ];
+  return html`<${Card} title="Its events">
+    <${Table} label="Its events" rows=${events.map((event, at) => [event, at])} id=${([, at]) => at} first=${25} columns=${columns} />
+  <//>`;
+}
+
+const isOrder = (event) => event.type === "order";
+
+function told(event, isLater, plant) {
+  if (event.type === "rows") return `A table listed ${counted(event.items.length, "item")}`;
+  if (event.type === "cancel") return event.item ? html`${items([event.item])} was cancelled` : "The kit was cancelled";
+  if (isOrder(event)) {
+    const what = event.kit_type ?? items(Object.keys(event.items));
+    return html`${isLater ? "Amended to" : "Ordered:"} ${what}${event.due && `, due ${moment(event.due, plant)}`}`;
+  }
+  const isReturn = event.qty < 0;
+  const amount = event.qty != null && `${number(Math.abs(event.qty), 6)} × `;
+  const party = event.supplier && ` ${isReturn ? "to" : "from"} ${event.supplier}`;
+  return html`${amount}${items([event.item])} ${isReturn ? "went back" : "arrived"}${party}${event.id && html`<span class="note"> ${event.id}</span>`}`;
+}

@@ -1,0 +1,78 @@
+// What holds up my kits?
+
+import { ActiveAlerts } from "./alerts.js";
+import { useAnswer, useFilters } from "./answers.js";
+import { MissingNow } from "./backlog.js";
+import { html, usePage } from "./lib.js";
+import { Lead, Loaded, Name, Tile, Tiles } from "./parts.js";
+import { RANKED_AT_FIRST, Ranking } from "./ranking.js";
+import { changed } from "./route.js";
+import { useLimit } from "./table.js";
+import { Histogram, PlantTrend } from "./trends.js";
+import { counted, duration, number, percent, periodWords } from "./words.js";
+
+const MISSING_SHOWN = 5;
+
+export function Overview() {
+  const { line, period, by } = useFilters();
+  const { limit, onMore } = useLimit(RANKED_AT_FIRST);
+  const answer = useAnswer("overview", { line, period });
+  const ranking = useAnswer("ranking", { line, period, by, limit }).data;
+  const backlog = useAnswer("backlog", { line, limit: MISSING_SHOWN }).data;
+  const alerts = useAnswer("alerts", { line }).data;
+  const hasRows = ranking?.rows.length > 0;
+  return html`<${Loaded} answer=${ranking ? answer : { error: answer.error }}>${(overview) => html`
+    <div class="summary">
+      <${Finding} overview=${overview} ranking=${ranking} />
+      <${Headline} overview=${overview} backlog=${backlog} />
+    </div>
+    <${ActiveAlerts} alerts=${alerts?.active} most=${3} />
+    <div class="columns ${hasRows ? "uneven" : ""}">
+      ${hasRows && html`<${Ranking} ranking=${ranking} alerts=${alerts} onMore=${onMore} />`}
+      <div class="stack">
+        ${hasRows && html`<${PlantTrend} />`}
+        ${backlog && html`<${MissingNow} backlog=${backlog} alerts=${alerts} most=${MISSING_SHOWN} />`}
+      </div>
+    </div>
+    ${overview.kits > 0 && html`<${Histogram} overview=${overview} />`}`}<//>`;
+}
+
+function Finding({ overview, ranking: { by, rows, count } }) {
+  const { plant } = usePage();
+  const when = overview.period === "window" ? ` in the ${periodWords("window", plant)}` : "";
+  if (!overview.kits || !rows.length) {
+    return overview.all_time.kits
+      ? html`<${Lead} title="No kit was completed${when}"><a href=${changed({ period: "all" })}>See all time</a><//>`
+      : html`<${Lead} title="No kit is complete yet">An item is charged with a delay once its kit has all that it needs.<//>`;
+  }
+  if (!overview.total_delay) return html`<${Lead} title="No kit had to wait${when}" />`;
+  const [top] = rows;
+  const title = html`<${Name} by=${by} name=${top[by]} /> ${by === "line" ? "has" : "causes"} ${percent(top.share)} of the wait${when}`;
+  const three = rows.slice(0, 3).reduce((sum, row) => sum + row.share, 0);
+  const saving = duration(top.recoverable / overview.kits);
+  return html`<${Lead} title=${title}>
+    ${count > 3 && `The top three of ${counted(count, by)} account for ${percent(three)}. `}
+    ${by === "item" && top.recoverable > 0 && `With the first always in stock, the mean wait would be ${saving} shorter.`}
+  <//>`;
+}
+
+function Headline({ overview: { period, kits, mean_delay, all_time, window_before }, backlog }) {
+  const { plant } = usePage();
+  const isWindow = period === "window";
+  const since = plant.measure_from === "due" ? "past the due date" : "from order to last item";
+  const age = backlog?.oldest[0]?.age;
+  return html`<${Tiles}>
+    <${Tile} label="Mean wait per kit" value=${duration(mean_delay)}
+      note=${isWindow ? html`<${Change} now=${mean_delay} before=${window_before?.mean_delay} />${duration(all_time.mean_delay)} all time` : since} />
+    <${Tile} label="Kits completed" value=${number(kits)} note=${isWindow ? `${number(all_time.kits)} all time` : "all time"} />
+    <${Tile} label="Kits still open" value=${number(backlog?.open)} note=${age != null && `the oldest for ${duration(age)}`} />
+  <//>`;
+}
+
+function Change({ now, before }) {
+  const { plant } = usePage();
+  if (now == null || !before) return null;
+  const change = now / before - 1;
+  const tone = Math.abs(change) < 0.05 ? "" : change > 0 ? "bad" : "good";
+  return html`<span class="change ${tone}">${change < 0 ? "−" : "+"}${percent(Math.abs(change))} on the ${duration(plant.window)} before</span>`;
+}

@@ -1,0 +1,44 @@
+// Items, suppliers or lines by their share of the delay.
+
+import { html, usePage } from "./lib.js";
+import { Badge, Bar, Card, Choice, Name } from "./parts.js";
+import { Table } from "./table.js";
+import { capital, duration, percent } from "./words.js";
+
+export const RANKED_AT_FIRST = 12;
+/** A window's φ gets an arrow when it is this far from the all-time one. */
+const NOTABLE = 1.25;
+
+export function Ranking({ ranking: { by, period, rows, count }, alerts, onMore }) {
+  const { plant } = usePage();
+  const largest = rows[0].share;
+  const isLine = by === "line";
+  const columns = [
+    { title: capital(by), cell: (row) => html`<${Name} by=${by} name=${row[by]} /> <${Flags} alerts=${alerts} item=${row.item} />` },
+    { title: "Share of the wait", sort: "share", kind: "text", cell: (row) => html`<${Bar} part=${row.share / largest}>${percent(row.share)}<//>` },
+    { title: isLine ? "Mean wait" : "Delay caused", hint: "per kit, φ", sort: "phi", cell: (row) => html`<${Arrow} row=${row} />${duration(row.phi)}` },
+    period === "window" && { title: "All time", hint: "φ", kind: "extra muted", cell: (row) => duration(row.all_time.phi) },
+    { title: isLine ? "Its kits" : "Needed by", hint: "of all kits, λ", sort: "lambda", cell: (row) => percent(row.lambda) },
+    !isLine && { title: "Own delay", hint: "mean", sort: "mean_delay", kind: "extra", cell: (row) => duration(row.mean_delay) },
+    by === "item" && { title: "Stock would save", hint: "in all", sort: "recoverable", kind: "extra", cell: (row) => duration(row.recoverable) },
+  ];
+  const options = { item: "Items", ...(plant.has_suppliers && { supplier: "Suppliers" }), ...(plant.lines.length > 1 && { line: "Lines" }) };
+  const choice = Object.keys(options).length > 1 && html`<${Choice} label="Rank" field="by" value=${by} options=${options} />`;
+  const title = "Who holds up the kits";
+  return html`<${Card} title=${title} note="A kit's whole wait is charged to the item that came last." action=${choice}>
+    <${Table} label=${title} id=${(row) => row[by]} first=${RANKED_AT_FIRST} ...${{ columns, rows, count, onMore }} />
+  <//>`;
+}
+
+/** The kinds of alert that are on for an item. */
+export function Flags({ alerts, item }) {
+  const kinds = new Set(alerts?.active.filter((alert) => alert.item === item).map((alert) => alert.kind));
+  return [...kinds].map((kind) => html`<${Badge} tone=${kind}>${kind}<//>`);
+}
+
+function Arrow({ row: { phi, all_time } }) {
+  if (!all_time) return null;
+  const [tone, sign, words] = phi > all_time.phi ? ["bad", "▲", "above"] : ["good", "▼", "below"];
+  const isNotable = Math.max(phi, all_time.phi) > NOTABLE * Math.min(phi, all_time.phi);
+  return isNotable && html`<span class="arrow ${tone}" role="img" aria-label="${words} its all-time figure">${sign}</span>`;
+}

@@ -1,0 +1,74 @@
+// What the page shows in place of figures, or above figures that may mislead.
+
+import { report } from "./file.js";
+import { html, usePage } from "./lib.js";
+import { Card, Lead } from "./parts.js";
+import { toView } from "./route.js";
+import { hasToken, keepToken } from "./server.js";
+import { counted, moment } from "./words.js";
+
+/** Why the live figures cannot be trusted. `answer` is that of the status route. */
+export function doubts({ data, error, at }) {
+  if (error && at) {
+    return [`kitwatch cannot be reached. These figures are from ${new Date(at).toLocaleString("en-GB")}; the page keeps trying.`];
+  }
+  return data?.why ? [`${data.why} What you see is from before.`] : (data?.stale ?? []);
+}
+
+/** What a reader of a report must know before any figure. */
+export function reportNotes(plant) {
+  const { selection, warnings = [] } = report.account ?? {};
+  const chosen = [
+    selection?.line && `of line ${selection.line}`,
+    selection?.from && `completed from ${moment(selection.from, plant)}`,
+    selection?.until && `until ${moment(selection.until, plant)}`,
+  ].filter(Boolean);
+  return [...(chosen.length ? [`Only kits ${chosen.join(" ")}.`] : []), ...warnings];
+}
+
+export function TokenForm() {
+  function submit(event) {
+    event.preventDefault();
+    keepToken(event.target.elements.token.value.trim());
+    location.reload();
+  }
+  return html`<form class="alone" onSubmit=${submit}>
+    <${Lead} title="This kitwatch needs its token">
+      Whoever runs it set one as <code>KITWATCH_TOKEN</code>, or will find it in the file <code>token</code> in its data directory. It is kept until you close this tab.
+    <//>
+    ${hasToken() && html`<p class="banner" role="alert">That token was refused.</p>`}
+    <label>Token <input name="token" type="password" required pattern="[ -~]+" autofocus autocomplete="current-password" /></label>
+    <button class="primary">Open</button>
+  </form>`;
+}
+
+export function NoFigures({ answer: { data, error } }) {
+  const titles = { restoring: "Restoring", worker: "The figures are on the monitor" };
+  const title = error ? "kitwatch cannot be reached" : (titles[data?.state] ?? "Loading…");
+  return html`<div class="alone"><${Lead} title=${title}>${error ? `${error.message}. The page keeps trying.` : data?.why}<//></div>`;
+}
+
+export function NoKits() {
+  const { plant, status } = usePage();
+  const faults = plant.rejected + plant.flagged > 0 &&
+    html`<a href=${toView("data")}>See what became of the ${counted(plant.records, "record")} read.</a>`;
+  if (report) return html`<div class="alone"><${Lead} title="This report has no open or completed kit">${faults}<//></div>`;
+  const address = new URL(".", location.href).href.slice(0, -1);
+  const target = status.topic ? `--brokers HOST:PORT --name ${status.name}` : `--url ${address}`;
+  const token = hasToken() ? ' -H "Authorization: Bearer $KITWATCH_TOKEN"' : "";
+  const send = status.topic ? `kitwatch publish - ${target}` : `curl${token} --data-binary @- ${address}/events`;
+  const ago = (hours) => `${new Date(Date.now() - hours * 3_600_000).toISOString().slice(0, 13)}:00:00Z`;
+  const events = [
+    { type: "order", kit: "WO-1", at: ago(5), items: ["cpu", "ram"] },
+    { type: "arrival", kit: "WO-1", item: "ram", at: ago(4) },
+    { type: "arrival", kit: "WO-1", item: "cpu", at: ago(1) },
+  ];
+  const way = (title, note, command) => html`<${Card} title=${title} note=${note}><pre tabindex="0">${command}</pre><//>`;
+  return html`<div class="alone">
+    <${Lead} title="No kits yet">Send kitwatch your orders and arrivals, and this page fills by itself. ${faults}<//>
+    ${way("Send a file", "An event log, or an ERP export with a row for each item of a kit.", `kitwatch publish orders.csv ${target}`)}
+    ${way("Send events", status.topic ? `One JSON object per record in the topic ${status.topic}.` : "One JSON object per line.",
+      [`${send} <<'END'`, ...events.map((event) => JSON.stringify(event)), "END"].join("\n"))}
+    ${way("Or look round first", "A simulated plant, apart from this run.", "kitwatch demo --port 8481")}
+  </div>`;
+}

@@ -1,0 +1,73 @@
+// A table that can be sorted and lengthened.
+
+import { html, usePage, useRef, useState } from "./lib.js";
+import { changed } from "./route.js";
+import { number } from "./words.js";
+
+const MORE = 100;
+
+/** For a long list that is fetched short: `limit` becomes null once a table needs every row. */
+export function useLimit(first) {
+  const [isWhole, setWhole] = useState(false);
+  const isSorted = Boolean(usePage().route.sort);
+  return { limit: isWhole || isSorted ? null : first, onMore: () => setWhole(true) };
+}
+
+/**
+ * A column is `{ title, cell(row), hint?, sort?, kind? }`, or false to leave it out. `sort` names a field of
+ * the rows. `kind` holds classes: "text" aligns left, "extra" hides on a phone. The first column heads its row.
+ * `count` is how many rows there are, of which `rows` may hold only the first.
+ */
+export function Table({ label, columns, rows, id, first = 15, count = rows.length, onMore }) {
+  const [added, setAdded] = useState(0);
+  const shownColumns = columns.filter(Boolean);
+  const { sort } = usePage().route;
+  const body = useRef();
+  const shown = useSteadyOrder(sorted(rows, shownColumns, sort), id, body).slice(0, first + added);
+  const more = () => (setAdded(added + MORE), onMore?.());
+  const hasMore = shown.length < rows.length || (onMore && !added);
+  return html`<div class="scroller" role="region" aria-label="${label}, as a table" tabindex="0">
+      <table>
+        <thead><tr>${shownColumns.map((column, at) => heading(column, at, sort))}</tr></thead>
+        <tbody ref=${body}>
+          ${shown.map((row) => html`<tr key=${JSON.stringify(id(row))}>${shownColumns.map((column, at) => cell(column, at, row))}</tr>`)}
+        </tbody>
+      </table>
+    </div>
+    ${count > shown.length &&
+    html`<p class="more">
+      <span class="note">${number(shown.length)} of ${number(count)}</span>
+      ${hasMore && html`<button onClick=${more}>Show more</button>`}
+    </p>`}`;
+}
+
+function heading({ title, hint, sort: field, kind = "" }, at, sort) {
+  const order = !field ? null : sort === field ? "descending" : sort === `-${field}` ? "ascending" : null;
+  const href = changed({ sort: order === "descending" ? `-${field}` : field });
+  return html`<th scope="col" class="${kind} ${at ? "" : "text"}" aria-sort=${order}>
+    ${field ? html`<a href=${href} title="Sort by this column">${title}</a>` : title}
+    ${hint && html`<small>${hint}</small>`}
+  </th>`;
+}
+
+function cell({ cell, kind = "" }, at, row) {
+  return at ? html`<td class=${kind}>${cell(row)}</td>` : html`<th scope="row" class="text">${cell(row)}</th>`;
+}
+
+/** A field alone sorts from the largest down; a minus before it turns that round. */
+function sorted(rows, columns, sort = "") {
+  const [field, sign] = sort.startsWith("-") ? [sort.slice(1), 1] : [sort, -1];
+  if (!columns.some((column) => column.sort === field)) return rows;
+  return [...rows].sort((one, other) => sign * (one[field] - other[field]));
+}
+
+/** Moving a row would take the keyboard's focus from it, so rows keep their places while one has it. */
+function useSteadyOrder(rows, id, body) {
+  const places = useRef(new Map());
+  if (!body.current?.contains(document.activeElement)) {
+    places.current = new Map(rows.map((row, at) => [id(row), at]));
+    return rows;
+  }
+  const place = (row) => places.current.get(id(row)) ?? places.current.size;
+  return [...rows].sort((one, other) => place(one) - place(other));
+}

@@ -1,0 +1,99 @@
+// Charts over time, and the spread of kit delay.
+
+import { useAnswer, useFilters } from "./answers.js";
+import { html, usePage } from "./lib.js";
+import { Card, Loaded, Nothing } from "./parts.js";
+import { COUNT_AXIS, Plot, RATIO_AXIS, timeAxis } from "./plot.js";
+import { CLOCK, counted, DATE, DAY, duration, moment, nameOf, percent, secondsBetween } from "./words.js";
+
+const LONGEST_LABEL = 28;
+const shortened = (name) => (name.length > LONGEST_LABEL ? `${name.slice(0, LONGEST_LABEL - 1)}…` : name);
+
+function useTimeline({ starts, step }) {
+  const { plant } = usePage();
+  const days = secondsBetween(starts[0], starts.at(-1)) / 86400;
+  const withinDays = /minute|hour/.test(step);
+  const long = days > 300 ? { month: "short", year: "numeric" } : DAY;
+  const label = withinDays ? (days < 1 ? CLOCK : { ...DAY, ...CLOCK }) : long;
+  const from = (at) => moment(starts[at], plant, withinDays ? undefined : DATE);
+  return {
+    x: starts.map((start) => moment(start, plant, label)),
+    heading: (at) => `${step === "day" ? "" : `The ${step} from `}${from(at)}${at === starts.length - 1 ? ", so far" : ""}`,
+    span: `from ${from(0)} to ${from(starts.length - 1)}`,
+  };
+}
+
+function TrendCard({ title, note, trend, children }) {
+  const { plant } = usePage();
+  if (!plant.dated) return null;
+  const held = trend.held_since && ` History is held from ${moment(trend.held_since, plant, DATE)}.`;
+  const isEmpty = trend.starts.length === 0;
+  return html`<${Card} title=${title} note=${!isEmpty && `${note}, by ${trend.step} of completion.${held ?? ""}`}>
+    ${isEmpty ? html`<${Nothing}>No kit was completed in this time.<//>` : children}
+  <//>`;
+}
+
+export function PlantTrend() {
+  const { line, period, by } = useFilters();
+  const answer = useAnswer("trend", { line, period, by: by === "line" ? "item" : by });
+  return html`<${Loaded} answer=${answer}>${(trend) => html`
+    <${TrendCard} title="Mean wait over time" note="Split by the ${trend.by} that came last" trend=${trend}>
+      <${Stack} trend=${trend} />
+    <//>`}<//>`;
+}
+
+function Stack({ trend }) {
+  const { x, heading, span } = useTimeline(trend);
+  const series = trend.leaders.map(({ [trend.by]: name, delay }, at) => ({
+    id: JSON.stringify(name),
+    label: shortened(nameOf(trend.by, name)),
+    values: delay,
+    colour: `series-${at + 1}`,
+  }));
+  if (trend.rest.some(Boolean)) series.push({ label: "All others", values: trend.rest, colour: "series-rest" });
+  const footing = (at) => `${duration(trend.mean_delay[at])} in all, over ${counted(trend.kits[at], "kit")}`;
+  const summary = `Mean wait ${span}: ${duration(trend.mean_delay[0])} at first, ${duration(trend.mean_delay.at(-1))} at last.`;
+  return html`<${Plot} type="bar" axis=${timeAxis(trend.mean_delay)} ...${{ x, series, heading, footing, summary }} />`;
+}
+
+/** Of one item or supplier. */
+export function OwnTrends({ trend }) {
+  const delays = [
+    { label: "Delay caused per kit (φ)", values: trend.phi, colour: "series-2" },
+    { label: "Its own mean delay", values: trend.mean_delay, colour: "series-1" },
+  ];
+  const demand = [{ label: "Kits that need it (λ)", values: trend.lambda, colour: "series-3" }];
+  return html`
+    <${TrendCard} title="Is it getting slower?" note="If only φ rises, others got faster. Means" trend=${trend}>
+      <${Lines} trend=${trend} series=${delays} axis=${timeAxis(trend.mean_delay ?? [])} />
+    <//>
+    <${TrendCard} title="Is it needed more often?" note="The share of kits that need it (λ)" trend=${trend}>
+      <${Lines} trend=${trend} series=${demand} axis=${RATIO_AXIS} />
+    <//>`;
+}
+
+function Lines({ trend, series, axis }) {
+  const { x, heading, span } = useTimeline(trend);
+  const latest = series.map(({ label, values }) => `${label}: ${axis.say(values.findLast((value) => value != null))}`);
+  const joined = series.map((one) => ({ ...one, spanGaps: true }));
+  return html`<${Plot} type="line" series=${joined} summary="Chart ${span}. At last: ${latest.join("; ")}." ...${{ x, heading, axis }} />`;
+}
+
+export function Histogram({ overview: { histogram, kits, total_delay, item_delay_sum } }) {
+  const ranges = histogram.map(({ up_to, kits }, at) => {
+    const from = histogram[at - 1]?.up_to;
+    if (up_to === 0) return { kits, label: "none", heading: "No wait" };
+    if (up_to === null) return { kits, label: `> ${duration(from)}`, heading: `Over ${duration(from)}` };
+    return { kits, label: `≤ ${duration(up_to)}`, heading: `Over ${duration(from)}, up to ${duration(up_to)}` };
+  });
+  const used = ranges.slice(ranges.findIndex((range) => range.kits), ranges.findLastIndex((range) => range.kits) + 1);
+  let within = 0;
+  const most = histogram.find((range) => (within += range.kits) >= 0.9 * kits).up_to;
+  const finding = most ? `${percent(within / kits)} of kits waited ${duration(most)} or less.` : "";
+  const overstated = ` Kits waited ${duration(total_delay)} in all; adding up every item's delay would claim ${duration(item_delay_sum)}.`;
+  return html`<${Card} title="How long kits wait" note=${finding + (item_delay_sum > total_delay ? overstated : "")}>
+    <${Plot} type="bar" axis=${COUNT_AXIS} x=${used.map((range) => range.label)} heading=${(at) => used[at].heading}
+      series=${[{ label: "Kits", values: used.map((range) => range.kits), colour: "series-1" }]}
+      summary=${used.map((range) => `${range.heading}: ${counted(range.kits, "kit")}`).join(". ")} />
+  <//>`;
+}

@@ -1,0 +1,73 @@
+"""What has changed, as series for charts. Times are in seconds, and None marks a step with no kits."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kitwatch.indices.blame import Party, Selection, deliveries
+from kitwatch.indices.trends import Steps, completions, own_figures, penalties
+from kitwatch.kits.times import SECOND, to_iso
+from kitwatch.views.still import Fields, Query, Still
+
+#: The trend of a window looks back this many, so that the last has something to stand against.
+_WINDOWS = 6
+_NAMED = 5
+
+
+def trend(still: Still, query: Query) -> Fields:
+    """The mean kit delay in each step, split into λφ of the leading items or suppliers and of the rest."""
+    selection, steps = _timeline(still, query)
+    if steps is None:
+        return {"starts": []}
+    by, vocabulary = party(query), still.vocabulary(party(query))
+    leaders = [row[by] for row in still.ranking(by, query, query.period)[:_NAMED] if row["penalty"]]
+    kits = completions(selection, steps)
+    seconds = penalties(selection, steps, by, [vocabulary[name] for name in leaders]) / SECOND
+    return _axis(still, steps) | {
+        "by": by,
+        "kits": kits.tolist(),
+        "mean_delay": _ratios(seconds.sum(axis=1), kits),
+        "leaders": [{by: name, "delay": _ratios(seconds[:, at], kits)} for at, name in enumerate(leaders)],
+        "rest": _ratios(seconds[:, -1], kits),
+    }
+
+
+def own_trend(still: Still, query: Query, code: int) -> Fields:
+    """φ, λ and the mean delay of one item or supplier."""
+    selection, steps = _timeline(still, query)
+    if steps is None:
+        return {"starts": []}
+    kits, penalty, delivered, delay = own_figures(deliveries(selection, party(query), code), steps).T
+    return _axis(still, steps) | {
+        "phi": _ratios(penalty / SECOND, kits),
+        "lambda": _ratios(kits, completions(selection, steps)),
+        "mean_delay": _ratios(delay / SECOND, delivered),
+    }
+
+
+def party(query: Query) -> Party:
+    """A line is not charged for a delay: it is split by item."""
+    return "supplier" if query.by == "supplier" else "item"
+
+
+def _timeline(still: Still, query: Query) -> tuple[Selection, Steps | None]:
+    """Leaves out what would mislead: future dates, and times from which only some kits are still held."""
+    plant, kits = still.plant, still.kits(query, _WINDOWS)
+    after = max(kits.after, plant.history.trimmed_until or -1)
+    selection = kits._replace(after=after, until=plant.now or -1, dated_only=True)
+    return selection, Steps.covering(selection, plant.settings.rules().zone)
+
+
+def _axis(still: Still, steps: Steps) -> Fields:
+    trimmed = still.plant.history.trimmed_until
+    return {
+        "step": steps.name,
+        "starts": [to_iso(start) for start in steps.starts.tolist()],
+        "held_since": None if trimmed is None else to_iso(trimmed),
+    }
+
+
+def _ratios(amounts: NDArray[Any], counts: NDArray[Any]) -> list[float | None]:
+    ratios = np.round(amounts / np.maximum(counts, 1), 4).tolist()
+    return [ratio if count else None for ratio, count in zip(ratios, counts.tolist(), strict=True)]
