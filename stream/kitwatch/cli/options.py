@@ -31,6 +31,24 @@ def add_timezone_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_kafka_options(parser: argparse.ArgumentParser) -> None:
+    add_setting(
+        parser, "--brokers", "brokers", metavar="HOST:PORT", help="Kafka brokers, separated by commas"
+    )
+    add_setting(parser, "--name", "name", metavar="NAME", help="the prefix of the topics (kitwatch)")
+    add_setting(parser, "--input-topic", "kafka.input_topic", metavar="TOPIC", help="in place of NAME.events")
+    add_setting(
+        parser, "--partitions", "kafka.partitions", metavar="N", help="for topics not yet created (4)"
+    )
+
+
+def add_address_options(parser: argparse.ArgumentParser) -> None:
+    add_setting(
+        parser, "--host", "host", metavar="ADDRESS", help="to listen on (127.0.0.1); others need a token"
+    )
+    add_setting(parser, "--port", "port", metavar="PORT", help="to listen on (8480); 0 takes a free one")
+
+
 def settings_from(args: argparse.Namespace) -> "Settings":
     from kitwatch.settings.loading import load_settings
 

@@ -17,17 +17,20 @@ def read_rules(row: bytes) -> Rules:
     return msgspec.json.decode(row, type=Rules)
 
 
+def check_unchanged(setting: str, stored: str, configured: str) -> None:
+    if stored != configured:
+        raise KitwatchError(
+            f"`{setting}` is {configured!r}, but the stored kits were worked out with {stored!r}, "
+            f"and the two cannot be mixed. {_REMEDY}"
+        )
+
+
 def check_rules(rows: Mapping[bytes, bytes], rules: Rules) -> None:
     if RULES_KEY not in rows:
         return
     stored = read_rules(rows[RULES_KEY])
-    for name in ("measure_from", "timezone"):
-        was, now = getattr(stored, name), getattr(rules, name)
-        if was != now:
-            raise KitwatchError(
-                f"`{name}` is {now!r}, but the stored kits were worked out with {was!r}, "
-                f"and the two cannot be mixed. {_REMEDY}"
-            )
+    check_unchanged("measure_from", stored.measure_from, rules.measure_from)
+    check_unchanged("timezone", stored.timezone, rules.timezone)
     changed = {name for name, versions in stored.bills.items() if rules.bills.get(name) != versions}
     if not changed:
         return

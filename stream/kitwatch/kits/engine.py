@@ -33,6 +33,8 @@ class Step:
     #: (kit, record) for each record of a kit that belongs to another engine.
     strays: list[tuple[str, bytes]] = field(default_factory=list)
 
+    expired: int = 0
+
     def new_rejects(self) -> list[Reject]:
         return [reject for at, reject in sorted(self.rejects.items()) if at not in self.repeated]
 
@@ -56,6 +58,10 @@ class Engine:
         self._store = KitStore(rows, rules)
         self._expired = Fingerprints(b"expired", rows)
         self._passed_on = Fingerprints(b"rejected", rows)
+
+    @property
+    def kits_held(self) -> int:
+        return self._store.held
 
     def process(self, records: Sequence[bytes], clock: int, place: Callable[[int], str]) -> Step:
         """`clock` is the receiver's time; `place` names where the record at a position came from."""
@@ -82,14 +88,15 @@ class Engine:
             self._tally.rejected[reject.reason] = self._tally.rejected.get(reject.reason, 0) + 1
         return self._apply(step)
 
-    def expire(self, touched_before: int) -> tuple[Step, int]:
-        """Reduce to a fingerprint each closed kit with no new event since then. Also returns how many."""
+    def expire(self, touched_before: int) -> Step:
+        """Reduce to a fingerprint each closed kit with no new event since then."""
         step = Step()
         expired = self._store.remove_closed(touched_before, MOST_EXPIRED_AT_ONCE, step.changes)
         if expired:
+            step.expired = len(expired)
             self._expired.add(expired, step.changes)
             self._apply(step)
-        return step, len(expired)
+        return step
 
     def kits(self) -> Iterator[Kit]:
         return self._store.kits()

@@ -8,4 +8,5 @@ MAX_ITEMS_PER_EVENT = 20_000
 MAX_EVENTS_PER_KIT = 100_000
 #: As stored. It keeps a kit-delay event, with the outcome that it replaces, within one Kafka record.
 MAX_KIT_BYTES = 8 << 20
-MAX_REQUEST_BYTES = 32 << 20
+MAX_REQUEST_BYTES = 64 << 20
+MAX_REQUEST_LINES = 500_000

@@ -64,7 +64,7 @@ def encode_revision(revision: Revision, measure_from: MeasureFrom) -> bytes:
     return _encode(event)
 
 
-def decode_revision(record: bytes) -> tuple[Revision, MeasureFrom]:
+def decode_revision(record: bytes) -> Revision:
     """Reads the times and not the delays: whole microseconds survive as text, but not always as floats."""
     try:
         event = _decode(record)
@@ -73,7 +73,7 @@ def decode_revision(record: bytes) -> tuple[Revision, MeasureFrom]:
     if event.version != FORMAT_VERSION:
         raise KitwatchError(f"a kit-delay event has format {event.version}; upgrade kitwatch to read it")
     replaces = None if event.replaces is None else _outcome(event.replaces)
-    return Revision(event.revision, _outcome(event), replaces), event.measure_from
+    return Revision(event.revision, _outcome(event), replaces)
 
 
 def _describe(outcome: Outcome, number: int, measure_from: MeasureFrom) -> _KitDelay:

@@ -36,6 +36,7 @@ class KitStore:
         #: Large kits with the bytes in their segments, least recently used first.
         self._decoded: dict[bytes, tuple[Kit, int]] = {}
         self._decoded_bytes = 0
+        self.held = sum(key[0] != RESERVED for key in rows)
 
     def add(
         self, kit_id: str, events: list[Event], clock: int, ahead: int, changes: Changes
@@ -69,6 +70,7 @@ class KitStore:
                 segments, sealed_bytes, body = segments + 1, sealed_bytes + len(body), encode_events([])
             self._keep_large(key, kit, sealed_bytes)
 
+        self.held += row is None
         status, revised = kit.status, None
         if (status >= COMPLETED or before is not None) and (outcome := kit.outcome()) != before:
             revision += 1
@@ -93,6 +95,7 @@ class KitStore:
                 removed.append(key.decode())
                 if len(removed) == most:
                     break
+        self.held -= len(removed)
         return removed
 
     def _load(self, key: bytes, row: bytes) -> Kit:

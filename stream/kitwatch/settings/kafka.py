@@ -13,7 +13,14 @@ class KafkaSettings(Struct, frozen=True):
     partitions: Annotated[int, Meta(ge=1, le=1000)] = 4
     #: For new topics. None is the broker's default.
     replication: Annotated[int, Meta(ge=1)] | None = None
+    #: Read events from this topic, not from NAME.events: for reprocessing under a new name.
+    input_topic: Annotated[str, Meta(pattern=r"^[A-Za-z0-9._-]{1,249}$")] | None = None
+    connect_timeout: Duration = Duration(10 * SECOND)
+    #: The least time from one transaction of a partition to the next.
+    commit_interval: Duration = Duration(SECOND // 20)
     session_timeout: Duration = Duration(6 * SECOND)
+    #: Go on although retention removed events before they were read.
+    accept_lost_input: bool = False
     tls: bool = False
     ca_file: str | None = None
     cert_file: str | None = None

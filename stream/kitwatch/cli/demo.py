@@ -1,0 +1,28 @@
+"""`kitwatch demo`"""
+
+import argparse
+import tempfile
+
+from kitwatch.cli.options import add_address_options, settings_from
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_address_options(parser)
+    parser.add_argument("--seed", type=int, default=1, help="another seed gives another history (1)")
+
+
+def run(args: argparse.Namespace) -> int:
+    from msgspec.structs import replace
+
+    from kitwatch.live.demo import Demo
+    from kitwatch.live.service import serve
+    from kitwatch.settings.values import Duration
+
+    settings = settings_from(args)
+    recommender = settings.recommender
+    if recommender.budget is None:
+        recommender = replace(recommender, budget=100_000.0, interval=Duration.parse("20s"))
+    with tempfile.TemporaryDirectory(prefix="kitwatch-demo-") as directory:
+        settings = replace(settings, brokers=None, role="all", data_dir=directory, recommender=recommender)
+        serve(lambda: Demo(settings, args.seed))
+    return 0

@@ -1,0 +1,282 @@
+"""Every use of a private part of Faust or aiokafka. Both are pinned, and tests/kafka exercises each use.
+
+Faust keeps the group's membership, the co-partitioned assignment, fetching, the agent and the table.
+Its own commits and recovery are switched off, because neither is exact (docs/guarantees.md says why).
+"""
+
+import asyncio
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import count
+from typing import Any, NamedTuple, Protocol
+
+import faust
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.consumer.fetcher import PartitionRecords
+from aiokafka.errors import NoOffsetForPartitionError, OffsetOutOfRangeError
+from faust.app.base import BootStrategy as StockBootStrategy
+from faust.tables.manager import TableManager
+from faust.transport.drivers import aiokafka as driver
+from faust.types import TP, ConsumerMessage
+from mode.threads import WorkerThread
+
+# Hand on the records as the C parser made them, with `key`, `value`, `offset` and `timestamp`.
+# Wrapping each in a ConsumerRecord costs more than parsing its JSON does.
+PartitionRecords._consumer_record = lambda _self, _tp, record: record
+
+_FETCH_RECORDS = 10_000
+_THROTTLED_SECONDS = 0.02
+
+
+class Progress(NamedTuple):
+    position: int
+    #: The end that a read_committed reader may reach, as of the latest fetch.
+    stable_end: int | None
+    #: When the broker last answered a fetch, in seconds since 1970.
+    answered_at: float
+
+
+def progress(consumer: AIOKafkaConsumer, partition: TopicPartition) -> Progress | None:
+    """Never waits, and may be called from any thread. None unless the partition is assigned and placed."""
+    subscription = consumer._subscription.subscription
+    state = subscription and subscription.assignment and subscription.assignment.state_value(partition)
+    if not state or not state.has_valid_position:
+        return None
+    return Progress(state.position, state.lso, (state.timestamp or 0) / 1000)
+
+
+class Reading(Protocol):
+    """Whoever takes the batches of one partition number, for as long as it owns them."""
+
+    def wants_more(self) -> bool: ...
+
+    def fetched(self, batch: "Batch") -> None:
+        """Called on the consumer's thread, before the batch travels through Faust to the agent."""
+
+
+@dataclass
+class Batch:
+    """One fetch from one partition, from offset `start` to before `end`. It may hold markers alone."""
+
+    reader: Reading
+    topic: str
+    start: int
+    end: int
+    records: list[Any]
+    size: int
+    reached_end: bool
+
+
+class Member(Protocol):
+    """What the app tells of the group. Called on the app's loop."""
+
+    async def revoked(self) -> None: ...
+
+    async def assigned(self, partitions: set[int], counts: dict[str, int]) -> None: ...
+
+
+class _DaemonThread(WorkerThread):
+    """Does not keep the process alive: stopping it in order would wait for an absent broker."""
+
+    def start(self) -> None:
+        self.daemon = True
+        super().start()
+
+
+class _FetchingThread(driver.AIOKafkaConsumerThread):
+    """Fetches only the partitions that `read` has opened, and passes each fetch on as one message."""
+
+    Worker = _DaemonThread
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        #: The reader and its next offset. Touched only on this thread, so a seek is never half seen.
+        self.cursors: dict[TopicPartition, tuple[Reading, int]] = {}
+
+    def _create_consumer(self, loop: asyncio.AbstractEventLoop) -> AIOKafkaConsumer:
+        app: Any = self.app
+        return AIOKafkaConsumer(
+            **app.consumer_options,
+            group_id=app.conf.id,
+            partition_assignment_strategy=[app.assignor],
+            isolation_level="read_committed",
+            enable_auto_commit=False,
+            auto_offset_reset="none",
+        )
+
+    async def on_partitions_revoked(self, revoked: set[TP]) -> None:
+        self.cursors.clear()
+        await super().on_partitions_revoked(revoked)
+
+    def open(self, reader: Reading, offsets: dict[TopicPartition, int]) -> None:
+        if self.app.rebalancing or not reader.wants_more():
+            return  # the reader has been revoked
+        for partition, offset in offsets.items():
+            self._ensure_consumer().seek(partition, offset)
+            self.cursors[partition] = reader, offset
+
+    async def getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:
+        return await self.call_thread(self._fetch_batches, timeout)
+
+    async def _fetch_batches(self, timeout: float) -> dict[TP, list[Batch]]:
+        consumer = self._ensure_consumer()
+        wanted = [partition for partition, (reader, _) in self.cursors.items() if reader.wants_more()]
+        if len(wanted) < len(consumer.assignment()):
+            timeout = _THROTTLED_SECONDS
+        with consumer._subscription.fetch_context():  # or aiokafka takes us for stuck and leaves the group
+            if not wanted:
+                await asyncio.sleep(_THROTTLED_SECONDS if consumer.assignment() else timeout)
+                return {}
+            try:
+                fetched = await consumer._fetcher.fetched_records(wanted, timeout, _FETCH_RECORDS)
+            except (NoOffsetForPartitionError, OffsetOutOfRangeError):
+                if all(partition in self.cursors for partition in wanted):
+                    raise
+                return {}  # a rebalance came between, and the group's offsets are of no concern
+        batches = {}
+        for partition, (reader, start) in self.cursors.items():
+            now = progress(consumer, partition)
+            if now is not None and now.position != start:
+                records = fetched.get(partition, [])
+                size = sum([len(record.value or b"") for record in records])
+                reached_end = now.position >= (now.stable_end or 0)
+                batch = Batch(reader, partition.topic, start, now.position, records, size, reached_end)
+                reader.fetched(batch)
+                self.cursors[partition] = reader, now.position
+                batches[TP(*partition)] = [batch]
+        return batches
+
+    def highwater(self, tp: TP) -> int:
+        return 0
+
+    async def seek_to_committed(self) -> dict[TP, int]:
+        return {}  # positions come from the changelog
+
+    def verify_event_path(self, now: float, tp: TP) -> None:
+        """Faust's warnings about slow commits concern commits that it does not make here."""
+
+
+class _BatchConsumer(driver.Consumer):
+    _serials = count(1)
+
+    def _new_consumer_thread(self) -> driver.AIOKafkaConsumerThread:
+        return _FetchingThread(self, loop=self.loop, beacon=self.beacon)
+
+    def _to_message(self, tp: TP, record: Any) -> ConsumerMessage:
+        # Faust drops a message whose offset is below one it has seen, as it would be after our seek back.
+        offset, generation = next(self._serials), self.app.consumer_generation_id
+        return ConsumerMessage(
+            *tp, offset, 0.0, 0, [], None, record, None, 0, 0, tp, generation_id=generation
+        )
+
+
+class _Transport(driver.Transport):
+    Consumer = _BatchConsumer
+
+
+class _Tables(TableManager):
+    """Does without Faust's recovery: the flow resumes at once, and `App.read` opens each partition."""
+
+    async def on_start(self) -> None:
+        self._tables_finalized.set()
+        self._tables_registered.set()
+
+    async def on_stop(self) -> None:
+        app: Any = self.app
+        await app._fetcher.stop()
+
+    def on_partitions_revoked(self, revoked: set[TP]) -> None:
+        pass
+
+    async def wait_until_recovery_completed(self) -> bool:
+        return False
+
+    async def on_rebalance(
+        self, assigned: set[TP], revoked: set[TP], newly_assigned: set[TP], generation_id: int = 0
+    ) -> None:
+        app: Any = self.app
+        app.consumer.resume_partitions(assigned)
+        app.flow_control.resume()
+        app.consumer.resume_flow()
+        await app._fetcher.maybe_start()
+        app.rebalancing = False
+        counts = {topic: app.consumer.topic_partitions(topic) for topic in {tp.topic for tp in assigned}}
+        await app.member.assigned({tp.partition for tp in assigned}, counts)
+
+
+class BatchSchema(faust.Schema):  # type: ignore[type-arg]
+    """A message's value is a Batch, which no serializer must touch."""
+
+    def loads_value(self, app: Any, message: Any, **_: Any) -> Any:
+        return message.value
+
+
+class App(faust.App):
+    class BootStrategy(StockBootStrategy):
+        enable_web = False  # it would serve the tables' contents to anyone
+        enable_kafka_producer = False
+
+    def __init__(
+        self,
+        name: str,
+        member: Member,
+        consumer_options: dict[str, Any],
+        on_crash: Callable[[BaseException], None],
+    ) -> None:
+        self.member = member
+        self.consumer_options = consumer_options
+        self._on_crash = on_crash
+        super().__init__(
+            name,
+            loop=asyncio.get_running_loop(),
+            TableManager=_Tables,
+            key_serializer="raw",
+            value_serializer="raw",
+            table_standby_replicas=0,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            web_enabled=False,
+            stream_wait_empty=False,
+            broker_commit_interval=3600,
+            broker_session_timeout=60,  # only sets when Faust warns of a slow revoke; the real one is above
+        )
+
+    async def read(self, reader: Reading, offsets: dict[TopicPartition, int]) -> None:
+        """Start passing batches from these offsets to the agent."""
+        await self._thread.call_thread(self._thread.open, reader, offsets)
+
+    async def rejoin(self) -> None:
+        """Have the group settle afresh who owns what."""
+        await self._thread.call_thread(self._thread._ensure_consumer()._coordinator.request_rejoin)
+
+    def progress(self, partitions: Iterable[TopicPartition]) -> list[Progress | None]:
+        return [progress(self._thread._ensure_consumer(), partition) for partition in partitions]
+
+    async def leave(self) -> None:
+        """Leave the group, so that the others need not wait for the session to time out."""
+        await self._thread.call_thread(self._thread._ensure_consumer()._coordinator.close)
+
+    async def crash(self, reason: BaseException) -> None:
+        self._on_crash(reason)
+
+    @property
+    def _thread(self) -> Any:
+        return self.consumer._thread  # type: ignore[attr-defined]
+
+    async def _on_partitions_revoked(self, revoked: set[TP]) -> None:
+        await self.member.revoked()
+        await super()._on_partitions_revoked(revoked)
+
+    def _new_transport(self) -> Any:
+        return _Transport(self.conf.broker_consumer, self)
+
+    def _create_directories(self) -> None:
+        pass
+
+
+class StoredTable(faust.Table):  # type: ignore[type-arg]
+    """A table whose store is the class in `options["store"]`. Faust itself finds stores only by URL."""
+
+    def _new_store(self) -> Any:
+        assert self.options is not None
+        return self.options["store"]("memory://", self.app, self, loop=self.loop)

@@ -1,0 +1,58 @@
+"""What the embedded run and the Kafka run have in common: a monitor, a recommender, and their routes."""
+
+import asyncio
+from abc import ABC, abstractmethod
+from typing import Any
+
+from kitwatch.indices.plant import Plant
+from kitwatch.kits.times import SECOND
+from kitwatch.live.clock import Clock, wall_clock
+from kitwatch.live.monitor import Monitor
+from kitwatch.live.recommender import run_rounds
+from kitwatch.settings.schema import Settings
+from kitwatch.views.source import Health, Recommending
+
+
+class Pipeline(ABC):
+    """A `views.source.Source` that can be run."""
+
+    def __init__(self, settings: Settings, clock: Clock = wall_clock) -> None:
+        self.settings = settings
+        self.clock = clock
+        self.recommending = Recommending()
+        #: None until the storage is open, and for good in a process that is only a worker.
+        self.monitor: Monitor | None = None
+
+    @abstractmethod
+    async def run(self) -> None:
+        """Until cancelled. Raises KitwatchError if it cannot go on."""
+
+    @abstractmethod
+    def health(self) -> Health: ...
+
+    @abstractmethod
+    async def kit(self, kit: str) -> dict[str, Any] | None: ...
+
+    @abstractmethod
+    async def _publish_recommendation(self, key: bytes, event: bytes) -> None: ...
+
+    def plant(self) -> Plant | None:
+        return None if self.monitor is None else self.monitor.plant()
+
+    def _last_event_at(self) -> float | None:
+        if self.monitor is None or not self.monitor.follower.touched_at:
+            return None
+        return (wall_clock() - (self.clock() - self.monitor.follower.touched_at)) / SECOND
+
+    async def _attend(self, monitor: Monitor) -> None:
+        """Look after a monitor that is restored, until cancelled."""
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(monitor.maintain(self._caught_up))
+                tasks.create_task(run_rounds(self, self.settings, self._publish_recommendation))
+        except asyncio.CancelledError:
+            await monitor.save()
+            raise
+
+    def _caught_up(self) -> bool:
+        return True

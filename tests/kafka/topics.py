@@ -1,0 +1,86 @@
+"""Reading and writing topics as any other client would."""
+
+import json
+from contextlib import closing
+
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.admin import OffsetSpec
+
+from tests.running import as_record
+from tests.waiting import wait_for
+
+
+def admin(broker):
+    return closing(KafkaAdminClient(bootstrap_servers=broker.address))
+
+
+def producer(broker, **options):
+    usual = {"linger_ms": 5, "batch_size": 1 << 17, "max_request_size": 16 << 20, "metrics_enabled": False}
+    return closing(KafkaProducer(bootstrap_servers=broker.address, **usual | options))
+
+
+def keyed(events):
+    return [
+        (str(e["kit"]).encode() if isinstance(e, dict) and "kit" in e else None, as_record(e)) for e in events
+    ]
+
+
+def send(broker, topic, events, **options):
+    with producer(broker, **options) as sender:
+        send_with(sender, topic, keyed(events))
+
+
+def send_with(sender, topic, records):
+    for sending in [sender.send(topic, value, key) for key, value in records]:
+        sending.get(120)
+
+
+def read(broker, topic, isolation="read_committed"):
+    """Every record up to the present end, partition by partition."""
+    options = {"isolation_level": isolation, "enable_auto_commit": False, "max_poll_records": 10_000}
+    with closing(
+        KafkaConsumer(bootstrap_servers=broker.address, fetch_max_wait_ms=50, **options)
+    ) as consumer:
+        partitions = [
+            TopicPartition(topic, number) for number in sorted(consumer.partitions_for_topic(topic))
+        ]
+        consumer.assign(partitions)
+        consumer.seek_to_beginning()
+        ends, records = consumer.end_offsets(partitions), {partition: [] for partition in partitions}
+
+        def finished():
+            for partition, fetched in consumer.poll(timeout_ms=100).items():
+                records[partition] += fetched
+            return all(consumer.position(partition) >= end for partition, end in ends.items())
+
+        wait_for(finished, f"the end of {topic}", 300, every=0)
+    return [record for fetched in records.values() for record in fetched]
+
+
+def read_json(broker, topic):
+    return [json.loads(record.value) for record in read(broker, topic)]
+
+
+def ends(client, topic):
+    partitions = client.describe_topics([topic])[0]["partitions"]
+    asked = {
+        TopicPartition(topic, partition["partition_index"]): OffsetSpec.LATEST for partition in partitions
+    }
+    return {partition: found.offset for partition, found in client.list_partition_offsets(asked).items()}
+
+
+def committed(client, name):
+    found = client.list_group_offsets(name).get(name, {})
+    return {partition: max(0, entry.offset) for partition, entry in found.items()}
+
+
+def unread(client, name):
+    """Input that no worker has committed, by the broker's own account, as lag tools see it."""
+    done = committed(client, name)
+    inputs = ends(client, f"{name}.events") | ends(client, f"{name}.rerouted")
+    return sum(end - done.get(partition, 0) for partition, end in inputs.items())
+
+
+def wait_until_joined(broker, name, seconds=120):
+    with admin(broker) as client:
+        wait_for(lambda: unread(client, name) == 0, "the workers to read all input", seconds, every=0.1)
