@@ -1,11 +1,17 @@
 """Alerts, as a pure function of the kits."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Literal
 
 from msgspec import Struct
 
-from kitwatch.kits.columns import KitColumns, Names
+from kitwatch.indices.alerting import drift, stalls, wording
+from kitwatch.indices.alerting.causes import inherited
+from kitwatch.indices.alerting.ledger import Completions, Ledger
+from kitwatch.indices.alerting.series import Block, blocks_of
+from kitwatch.indices.alerting.watch import Watch, tick_length
+from kitwatch.kits.columns import KitColumns, Names, concatenate
+from kitwatch.kits.times import NEVER, UNDATED
 from kitwatch.settings.alerts import AlertSettings
 
 
@@ -27,9 +33,49 @@ class Alert(Struct, frozen=True):
 
 def lookback(settings: AlertSettings) -> int:
     """How far before a tick a kit can have completed and still bear on that tick."""
-    return 40 * 86_400_000_000
+    return (max(drift.LOOKBACK, stalls.LOOKBACK) + 1) * tick_length(settings)
 
 
 def find_alerts(kits: Sequence[KitColumns], names: Names, now: int, settings: AlertSettings) -> list[Alert]:
     """Every episode up to `now`, oldest first. `kits` holds completed and open kits in any order."""
-    return []
+    watched = concatenate([_watched(part) for part in kits])
+    if not (watched.completed_at <= now).any():
+        return []
+    watch = Watch(watched, now, settings)
+    completions = Completions(watch)
+    alerts: list[Alert] = []
+    for block in blocks_of(watched):
+        alerts += _drifts(watch, block, Ledger(watch, completions, block), names)
+        alerts += _stalls(watch, block, names)
+    return sorted(alerts, key=lambda alert: (alert.fired_at, alert.kind, alert.item, alert.line or ""))
+
+
+def _watched(kits: KitColumns) -> KitColumns:
+    """Leaves out kits with no real dates, with no due date to count from, or complete before their order."""
+    dated = (kits.ordered_at != UNDATED) & (kits.clock != NEVER)
+    return kits.select(dated & (kits.completed_at >= kits.ordered_at))
+
+
+def _drifts(watch: Watch, block: Block, ledger: Ledger, names: Names) -> Iterator[Alert]:
+    for found in drift.drifts(watch, block, ledger):
+        line, item, fired_at, until = _subject(watch, block, names, found)
+        cause = inherited(found, int(block.item[found.series]), watch.kits, ledger, names)
+        summary, evidence = wording.of_drift(item, found, cause, watch.tick)
+        yield Alert(
+            "drift", line, item, fired_at, until, summary, "inherited" if cause else "slower", evidence
+        )
+
+
+def _stalls(watch: Watch, block: Block, names: Names) -> Iterator[Alert]:
+    for found in stalls.stalls(watch, block):
+        line, item, fired_at, until = _subject(watch, block, names, found)
+        summary, evidence = wording.of_stall(item, found)
+        yield Alert("stalled", line, item, fired_at, until, summary, None, evidence)
+
+
+def _subject(
+    watch: Watch, block: Block, names: Names, found: drift.Drift | stalls.Stall
+) -> tuple[str | None, str, int, int | None]:
+    line, item = names.lines.names[block.line[found.series]], names.items.names[block.item[found.series]]
+    until = found.until * watch.tick if found.until <= watch.now else None
+    return line, item or "", found.fired * watch.tick, until

@@ -1,0 +1,57 @@
+"""Whether a drifting item got slower itself, or only inherited the blame."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kitwatch.indices.alerting.drift import Drift, baseline_ticks
+from kitwatch.indices.alerting.ledger import DELAY_ROOTS, PENALTY_ROOTS, Ledger
+from kitwatch.indices.alerting.rises import evidence
+from kitwatch.indices.totals import Totals
+from kitwatch.kits.attribution import attribute
+from kitwatch.kits.columns import Int64, KitColumns, Names
+
+#: Another item is named as the cause only if its mean delay fell below this share of what it was.
+_FASTER = 0.85
+
+
+class Inherited(NamedTuple):
+    """The mean delay in microseconds, before and lately, of the item that got faster."""
+
+    #: None when no one item did, as after a change of mix. The delays are then those of the kits' rest.
+    item: str | None
+    before: float
+    recent: float
+
+
+def inherited(drift: Drift, item: int, kits: KitColumns, ledger: Ledger, names: Names) -> Inherited | None:
+    """None if the item's own delays rose by more than those of the rest of its kits fell."""
+    own, phi = (evidence(drift.before, drift.recent, roots) for roots in (DELAY_ROOTS, PENALTY_ROOTS))
+    if own >= phi:
+        return None
+    before = kits.take(ledger.kits(drift.series, *baseline_ticks(drift.fired)))
+    recent = kits.take(ledger.kits(drift.series, drift.fired - drift.window, drift.fired))
+    rest_before, rest_recent = _rest(before, item), _rest(recent, item)
+    if own >= evidence(rest_recent, rest_before, 1):
+        return None
+    was, now = _by_item(before), _by_item(recent)
+    faster = [
+        (now[code][1] - was[code][1], names.items.names[code], was[code][0], now[code][0])
+        for code in (was.keys() & now.keys()) - {item}
+        if now[code][0] < _FASTER * was[code][0]
+    ]
+    if faster:
+        return Inherited(*min(faster)[1:])
+    return Inherited(None, rest_before[2] / rest_before[0], rest_recent[2] / rest_recent[0])
+
+
+def _rest(kits: KitColumns, item: int) -> Int64:
+    """Of the wait for everything but the item: the kits, the sum of roots, and the sum."""
+    rest = kits.per_kit(np.maximum, attribute(kits).delay * (kits.item != item))
+    return np.array([len(rest), np.sqrt(rest).astype(np.int64).sum(), rest.sum()])
+
+
+def _by_item(kits: KitColumns) -> dict[int, tuple[float, float]]:
+    """Each item's mean delay, and its part of the mean kit delay."""
+    figures = Totals(kits).figures("item")
+    return {code: (one.delay_sum / one.kits, one.penalty / len(kits)) for code, one in figures.items()}
