@@ -7,7 +7,7 @@ import duckdb
 
 EVENTS = """
 WITH events AS MATERIALIZED (
-    FROM read_ndjson($path, columns = {type: 'VARCHAR', kit: 'VARCHAR', item: 'VARCHAR', at: 'TIMESTAMP'})
+    FROM read_ndjson($path, columns = {type: 'TEXT', kit: 'TEXT', item: 'TEXT', 'at': 'TIMESTAMP'})
 ), delays AS (
     SELECT kit, a.item, greatest(epoch(a."at") - epoch(o."at"), 0) AS delay
     FROM events a JOIN events o USING (kit)

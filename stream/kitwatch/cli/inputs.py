@@ -1,37 +1,150 @@
-"""The options of every command that reads files."""
+"""The options of every command that reads files, and what it says about them on standard error."""
 
 import argparse
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
 
 from kitwatch.cli.options import add_model_options, add_setting
+from kitwatch.errors import KitwatchError
 
 if TYPE_CHECKING:
+    from kitwatch.kits.rejects import Reject
+    from kitwatch.kits.revisions import Revision
+    from kitwatch.logs.account import FileAccount
     from kitwatch.logs.outgoing import Outgoing
     from kitwatch.logs.replay import Replay
+    from kitwatch.logs.selection import Selection
     from kitwatch.settings.schema import Settings
+
+_REJECTS_SHOWN = 5
 
 
 def add_input_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="event logs or tables; - is standard input")
     add_model_options(parser)
-    add_setting(parser, "--delay-unit", "reading.delay_unit", metavar="UNIT")
-    parser.add_argument("--strict", action="store_true")
+    group = parser.add_argument_group("reading files (what is not given is recognised; see docs/files.md)")
+    for flag, key, metavar, action, text in (
+        (
+            *("--column", "columns", "ROLE=HEADER", _Columns),
+            "the column for kit, item, ordered_at, arrived_at, delay, line, supplier, due, qty or id; "
+            "FILE:ROLE=HEADER is for one file, and ROLE= says that there is none",
+        ),
+        ("--na", "na", "TEXT", "append", "a placeholder that stands for an empty cell; may be repeated"),
+        ("--delay-unit", "delay_unit", "UNIT", "store", "of ready delays: ms, s (default), min, h, d or w"),
+        (
+            *("--date-format", "date_format", "[HEADER=]FORMAT", _DateFormats),
+            "dmy, mdy, ymd, named, excel or epoch; several are joined by commas",
+        ),
+        ("--decimal", "decimal", "point|comma", "store", "the decimal mark"),
+        ("--separator", "separator", "CHAR", "store", "the character between cells, or `tab`"),
+        ("--encoding", "encoding", "NAME", "store", "such as cp1250 or gbk"),
+        ("--sheet", "sheet", "NAME", "store", "the sheet of a workbook"),
+    ):
+        add_setting(group, flag, f"reading.{key}", metavar=metavar, action=action, help=text)
+    group.add_argument("--rejects", metavar="FILE", help="write every rejected row there, as JSON Lines")
+    group.add_argument("--strict", action="store_true", help="fail if anything is rejected")
 
 
 def add_selection_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--from", dest="since")
-    parser.add_argument("--until")
-    parser.add_argument("--line")
+    group = parser.add_argument_group("selecting kits")
+    group.add_argument(
+        "--from", dest="since", metavar="TIME", help="completed from then on, such as 2026-01-05"
+    )
+    group.add_argument(
+        "--until", metavar="TIME", help="completed before then; a date alone includes that day"
+    )
+    group.add_argument("--line", help="of this assembly line")
 
 
-def replay_from(args: argparse.Namespace, settings: "Settings") -> "Replay":
+def selection_from(args: argparse.Namespace, settings: "Settings") -> "Selection":
+    from kitwatch.logs.selection import Selection
+
+    return Selection.parse(args.since, args.until, args.line, settings.rules().zone)
+
+
+def replay_from(
+    args: argparse.Namespace, settings: "Settings", on_revision: "Callable[[Revision], None] | None" = None
+) -> "Replay":
+    from kitwatch.cli.progress import ProgressBar
     from kitwatch.logs.replay import replay
+    from kitwatch.views.terminal_account import file_lines, reject_lines
 
-    return replay(args.files, settings)
+    selection = selection_from(args, settings)
+    with _reject_file(args) as write, ProgressBar(sys.stderr) as bar:
+        replayed = replay(args.files, settings, selection, progress=bar.show, on_revision=on_revision)
+        account = replayed.account
+        for reject in account.rejects:
+            write(reject)
+    _say(*file_lines(account.files), *reject_lines(account, is_saved=bool(args.rejects)))
+    _say(*(f"warning: {warning}" for warning in account.all_warnings()))
+    if args.strict and account.rejects:
+        raise KitwatchError(f"--strict: {len(account.rejects):,} of {account.read:,} rows were rejected")
+    return replayed
 
 
 def outgoing_from(args: argparse.Namespace, settings: "Settings") -> "Iterator[Outgoing]":
+    """Under --strict, the first reject ends it."""
     from kitwatch.logs.outgoing import outgoing
+    from kitwatch.views.terminal_account import file_lines
 
-    return outgoing(args.files, settings)
+    rejected = 0
+
+    def on_file(file: "FileAccount") -> None:
+        _say(*file_lines([file]), *(f"warning: {file.name}: {warning}" for warning in file.warnings))
+
+    def on_reject(reject: "Reject") -> None:
+        nonlocal rejected
+        rejected += 1
+        write(reject)
+        if rejected <= _REJECTS_SHOWN:
+            _say(f"rejected {reject.place} ({reject.reason}): {reject.detail}")
+
+    with _reject_file(args) as write:
+        is_paced = getattr(args, "speed", None) is not None
+        for each in outgoing(
+            args.files, settings, in_time_order=is_paced, on_file=on_file, on_reject=on_reject
+        ):
+            if rejected and args.strict:
+                break
+            yield each
+    if rejected and args.strict:
+        raise KitwatchError("--strict: stopped at the first reject")
+    if rejected:
+        _say(f"{rejected:,} rejected in all" + ("" if args.rejects else "; --rejects FILE lists them"))
+
+
+@contextlib.contextmanager
+def _reject_file(args: argparse.Namespace) -> "Iterator[Callable[[Reject], object]]":
+    from kitwatch.cli.outputs import output_file
+
+    with output_file(args.rejects, args.files) as out:
+        yield lambda reject: out and out.write(reject.encode() + b"\n")
+
+
+def _say(*lines: str) -> None:
+    from kitwatch.views.terminal_text import printable
+
+    for line in lines:
+        print(printable(line), file=sys.stderr)
+
+
+class _Columns(argparse.Action):
+    """A role may be given several headers, for files that name it differently."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, args: argparse.Namespace, value: Any, *_: Any
+    ) -> None:
+        role, equals, header = value.partition("=")
+        if not equals:
+            parser.error(f"--column needs ROLE=HEADER, such as 'kit=Work Order', not {value!r}")
+        columns = getattr(args, self.dest) or {}
+        columns.setdefault(role.strip(), []).append(header)
+        setattr(args, self.dest, columns)
+
+
+class _DateFormats(argparse.Action):
+    def __call__(self, _: argparse.ArgumentParser, args: argparse.Namespace, value: Any, *__: Any) -> None:
+        header, _equals, spellings = value.rpartition("=")
+        setattr(args, self.dest, (getattr(args, self.dest) or {}) | {header or "*": spellings})

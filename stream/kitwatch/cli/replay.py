@@ -1,23 +1,113 @@
-"""`kitwatch replay`."""
+"""`kitwatch replay`: a log's report, with no server."""
 
 import argparse
+import contextlib
+import sys
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any, BinaryIO
 
-from kitwatch.cli.inputs import add_input_options, add_selection_options, replay_from
-from kitwatch.cli.options import settings_from
+from kitwatch.cli.inputs import add_input_options, add_selection_options, replay_from, selection_from
+from kitwatch.cli.options import add_setting, settings_from
+from kitwatch.cli.outputs import output_file
+from kitwatch.errors import UsageError
+
+if TYPE_CHECKING:
+    from kitwatch.indices.plant import Plant
+    from kitwatch.kits.revisions import Revision
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--format", choices=("table", "json", "csv"), default="table")
+    parser.add_argument("--by", choices=("item", "supplier", "line"), default="item", help="what to rank")
+    parser.add_argument("--top", type=int, default=10, metavar="N", help="rows in the table (10; 0 is all)")
+    parser.add_argument(
+        "--compare",
+        metavar="TIME|FROM..UNTIL",
+        help="explain the change in mean delay: before and after that time, or against that period",
+    )
+    group = parser.add_argument_group("files to write")
+    group.add_argument("--html", metavar="FILE", help="the report as one self-contained page")
+    add_setting(
+        group, "--budget", "recommender.budget", metavar="B", help="add this budget's split to the page"
+    )
+    group.add_argument("--kits", metavar="FILE", help="a kit-delay event for each kit, as JSON Lines")
+    group.add_argument("--openmetrics", metavar="FILE", help="the history of the indices, for Prometheus")
     add_input_options(parser)
     add_selection_options(parser)
-    parser.add_argument("--format", choices=("json",), default="json")
-    parser.add_argument("--by", choices=("item", "supplier", "line"), default="item")
 
 
 def run(args: argparse.Namespace) -> int:
-    import json
-
+    from kitwatch.kits.revisions import encode_revision
+    from kitwatch.views.comparison import build_comparison
     from kitwatch.views.report import build_report
 
-    replayed = replay_from(args, settings_from(args))
-    print(json.dumps(build_report(replayed.plant, args.by) | {"account": replayed.account.fields()}))
+    settings = settings_from(args)
+    names = args.html, args.kits, args.openmetrics
+    if args.top < 0:
+        raise UsageError("--top must be 0 or more")
+    if len(given := [name for name in (*names, args.rejects) if name]) > len(set(given)):
+        raise UsageError("--html, --kits, --openmetrics and --rejects each need a file of their own")
+    selection = selection_from(args, settings)
+    periods = args.compare and selection.periods(args.compare, settings.rules().zone)
+
+    def write_kit(revision: "Revision") -> None:
+        if kits and selection.has_outcome(revision.outcome):
+            kits.write(encode_revision(revision, settings.measure_from) + b"\n")
+
+    with contextlib.ExitStack() as files:
+        html, kits, history = (files.enter_context(output_file(name, args.files)) for name in names)
+        replayed = replay_from(args, settings, write_kit if kits else None)
+        plant = replayed.plant
+        report = build_report(plant, args.by) | {"account": replayed.account.fields()}
+        if periods:
+            report["comparison"] = build_comparison(replayed.completed, plant.names, periods, args.by)
+        if html:
+            _write_html(html, plant, report)
+        if history:
+            _write_history(history, plant, args.openmetrics)
+    if "-" not in given:
+        _print(report, args)
     return 0
+
+
+def _print(report: dict[str, Any], args: argparse.Namespace) -> None:
+    import msgspec
+
+    from kitwatch.views.csv_report import report_csv
+    from kitwatch.views.terminal import report_text
+
+    if args.format == "json":
+        sys.stdout.buffer.write(msgspec.json.encode(report) + b"\n")
+    elif args.format == "csv":
+        sys.stdout.buffer.write(report_csv(report, args.by).encode())
+    else:
+        text = report_text(report, args.by, args.top or None)
+        sys.stdout.buffer.write(text.encode(sys.stdout.encoding, "backslashreplace"))
+
+
+def _write_html(out: BinaryIO, plant: "Plant", report: dict[str, Any]) -> None:
+    from kitwatch.views.html_report import render_html
+    from kitwatch.views.recommendation import recommend_for
+
+    wanted = plant.settings.recommender
+    names = [PurePath(file["name"]).name for file in report["account"]["files"]]
+    page = render_html(
+        plant,
+        title=", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else ""),
+        account=report["account"],
+        comparison=report.get("comparison"),
+        recommendation=None if wanted.budget is None else recommend_for(plant, wanted),
+    )
+    out.write(page.encode())
+
+
+def _write_history(out: BinaryIO, plant: "Plant", name: str) -> None:
+    import shlex
+
+    from kitwatch.views.openmetrics import write_openmetrics
+
+    print(
+        f"wrote {write_openmetrics(plant, out):,} samples; load them with: promtool tsdb create-blocks-from "
+        f"openmetrics --max-block-duration=720h {shlex.quote(name)} DATA_DIR",
+        file=sys.stderr,
+    )

@@ -1,19 +1,25 @@
-"""A log as the records that `publish` sends."""
+"""Logs and tables as the records that `publish` sends."""
 
-import csv
-import sys
-from collections.abc import Iterator, Sequence
+import heapq
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from os import PathLike
-from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+from msgspec.structs import replace
+from xxhash import xxh3_64_hexdigest
 
 from kitwatch.kits.decoding import Decoder
 from kitwatch.kits.encoding import encode_event
-from kitwatch.kits.events import Rows, event_times
+from kitwatch.kits.events import event_times
 from kitwatch.kits.rejects import Reject, Unusable
-from kitwatch.kits.times import UNDATED, parse_instant
+from kitwatch.logs.account import FileAccount
+from kitwatch.logs.files import no_progress
+from kitwatch.logs.opening import EventLog, open_files
 from kitwatch.settings.schema import Settings
-from kitwatch.settings.values import UNITS
+
+if TYPE_CHECKING:
+    from kitwatch.logs.tables import Table
 
 
 class Outgoing(NamedTuple):
@@ -23,38 +29,55 @@ class Outgoing(NamedTuple):
     at: int | None
 
 
-def outgoing(paths: Sequence[str | PathLike[str]], settings: Settings) -> Iterator[Outgoing]:
-    decode = Decoder(settings.rules(), check_kit_types=bool(settings.kit_types)).decode
-    for path in paths:
-        lines = (sys.stdin.buffer.read() if path == "-" else Path(path).read_bytes()).splitlines()
-        if lines and not lines[0].startswith(b"{"):
-            yield from _table(lines, settings)
-            continue
-        for number, line in enumerate(lines, 1):
+def outgoing(
+    paths: Sequence[str | PathLike[str]],
+    settings: Settings,
+    *,
+    in_time_order: bool = False,
+    on_file: Callable[[FileAccount], None] = lambda _: None,
+    on_reject: Callable[[Reject], None] = lambda _: None,
+) -> Iterator[Outgoing]:
+    """Logs are read as they are needed. `in_time_order` interleaves the files; a log keeps its own order."""
+    opened = open_files(paths, settings, no_progress)
+    for file in opened.files:
+        on_file(file)
+    sender = _Sender(settings, on_reject)
+    streams = [*map(sender.events, opened.logs), *map(sender.kits, opened.tables)]
+    yield from map(sender.rejected, opened.rejects)
+    yield from heapq.merge(*streams, key=lambda each: each.at or 0) if in_time_order else chain(*streams)
+
+
+class _Sender:
+    def __init__(self, settings: Settings, on_reject: Callable[[Reject], None]) -> None:
+        rules = settings.rules()
+        # Without bills of its own, a publisher leaves kit types to the run.
+        self._decode = Decoder(rules, check_kit_types=bool(rules.bills)).decode
+        self._is_local = rules.timezone != "UTC"
+        self._on_reject = on_reject
+
+    def events(self, log: EventLog) -> Iterator[Outgoing]:
+        decode, is_local = self._decode, self._is_local
+        lines = chain.from_iterable(block.removesuffix(b"\n").split(b"\n") for block in log.blocks())
+        for position, line in enumerate(lines):
             try:
                 kit, event = decode(line)
-                yield Outgoing(kit.encode(), line, event.at)
             except Unusable as error:
-                place = f"{Path(path).name}:{number}"
-                yield Outgoing(
-                    place.encode(), Reject(error.reason, error.detail, place, line).as_event(), None
-                )
-
-
-def _table(lines: list[bytes], settings: Settings) -> Iterator[Outgoing]:
-    zone, unit = settings.rules().zone, UNITS[settings.reading.delay_unit]
-    kits: dict[str, list[dict[str, str]]] = {}
-    for row in csv.DictReader(line.decode() for line in lines):
-        kits.setdefault(row["kit"], []).append(row)
-    for kit, rows in kits.items():
-        items: dict[str, tuple[str, int | None, str | None]] = {}
-        start = UNDATED if "delay" in rows[0] else min(parse_instant(row["ordered_at"], zone) for row in rows)
-        for row in rows:
-            if "delay" in row:
-                at: int | None = round(float(row["delay"]) * unit)
+                if error.place is not None:
+                    yield self.rejected(Reject(error.reason, error.detail, error.place, error.data))
+                elif line.strip():
+                    yield self.rejected(Reject(error.reason, error.detail, log.place(position), line))
             else:
-                at = parse_instant(row["arrived_at"], zone) if row["arrived_at"] else None
-            if row["item"] not in items or (at or 0) > (items[row["item"]][1] or 0):
-                items[row["item"]] = row["item"], at, row.get("supplier") or None
-        event = Rows(start, tuple(sorted(items.values())), rows[0].get("line") or None)
-        yield Outgoing(kit.encode(), encode_event(kit, event), max(event_times(event)))
+                yield Outgoing(kit.encode(), encode_event(kit, event) if is_local else line, event.at)
+
+    def kits(self, table: "Table") -> Iterator[Outgoing]:
+        from kitwatch.logs.table_events import rows_events
+
+        for _, kit, event in rows_events(table.rows):
+            yield Outgoing(kit.encode(), encode_event(kit, event), max(event_times(event)))
+
+    def rejected(self, reject: Reject) -> Outgoing:
+        """The same input gives the same key and place from any folder, so a run counts it once."""
+        self._on_reject(reject)
+        sent = replace(reject, place=reject.place.rpartition("/")[2])
+        key = "rejected/" + xxh3_64_hexdigest(sent.place.encode() + sent.data)
+        return Outgoing(key.encode(), sent.as_event(), None)

@@ -1,38 +1,101 @@
-"""A log's figures, with no server."""
+"""The figures that a live run would reach on these files, with no server."""
 
+import contextlib
 import time
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from os import PathLike
 
+from kitwatch.errors import KitwatchError
 from kitwatch.indices.alerts import find_alerts
 from kitwatch.indices.plant import Plant
-from kitwatch.kits.columns import to_columns
-from kitwatch.kits.engine import Engine
-from kitwatch.kits.kit import OPEN
-from kitwatch.kits.rows import TALLY_KEY, read_tally
+from kitwatch.kits.columns import KitColumns, concatenate
+from kitwatch.kits.revisions import Revision
+from kitwatch.kits.times import NEVER
 from kitwatch.logs.account import Account
-from kitwatch.logs.outgoing import outgoing
+from kitwatch.logs.files import Progress, no_progress
+from kitwatch.logs.joining import Joined, join
+from kitwatch.logs.opening import Opened, open_files
+from kitwatch.logs.selection import EVERYTHING, Selection
 from kitwatch.settings.schema import Settings
 
 
 @dataclass
 class Replay:
+    #: The selected kits. All that completed are in its history.
     plant: Plant
     account: Account
+    #: The completed kits of the selected line in every period, for comparisons.
+    completed: KitColumns
 
 
-def replay(paths: Sequence[str | PathLike[str]], settings: Settings) -> Replay:
-    rows: dict[bytes, bytes] = {}
-    engine, plant = Engine(rows, settings.rules()), Plant(settings)
-    step = engine.process([sent.record for sent in outgoing(paths, settings)], time.time_ns() // 1000, str)
-    plant.revise(step.revisions, 0)
-    still_open = [kit.outcome() for kit in engine.kits() if kit.status == OPEN]
-    plant.open = to_columns(still_open, plant.names, settings.measure_from)
-    tally = read_tally(rows[TALLY_KEY])
-    plant.records, plant.rejected = tally.records, tally.rejected
-    if tally.newest is not None:
-        plant.advance(tally.newest)
-        kits = [*plant.history.parts(), plant.open]
-        plant.alerts = find_alerts(kits, plant.names, tally.newest, settings.alerts)
-    return Replay(plant, Account(tally.records, step.new_rejects()))
+def replay(
+    paths: Sequence[str | PathLike[str]],
+    settings: Settings,
+    selection: Selection = EVERYTHING,
+    *,
+    progress: Progress = no_progress,
+    on_revision: Callable[[Revision], None] | None = None,
+) -> Replay:
+    """`on_revision` gets the final outcome of each completed or cancelled kit, selected or not."""
+    with contextlib.ExitStack() as spool:
+        opened = open_files(paths, settings, progress, spool)
+        joined = join(opened, settings.rules(), time.time_ns() // 1000, progress, on_revision)
+    account = Account(opened.files, opened.rejects + joined.rejects)
+    _check_any_rows(opened, account)
+    del opened
+
+    everything = concatenate(joined.kits)
+    joined.kits.clear()
+    kits = selection.on_line(everything, joined.names)
+    plant = _plant(kits, joined, settings, selection)
+    plant.records = account.read
+    plant.rejected = dict(Counter(reject.reason for reject in account.rejects))
+    if joined.newest >= 0:
+        # From all kits, as a selection would cut off the baseline.
+        watched = everything.select((everything.clock != NEVER) | (everything.completed_at == NEVER))
+        alerts = find_alerts([watched], joined.names, joined.newest, settings.alerts)
+        plant.alerts = list(filter(selection.has_alert, alerts))
+
+    account.selection = None if selection == EVERYTHING else selection.fields()
+    account.count(plant.history.between(), plant.open)
+    account.warnings += _warnings(plant, account)
+    return Replay(plant, account, kits.select((kits.clock != NEVER) & (kits.completed_at != NEVER)))
+
+
+def _plant(kits: KitColumns, joined: Joined, settings: Settings, selection: Selection) -> Plant:
+    plant = Plant(settings, joined.names)
+    plant.add(selection.completed(kits))
+    plant.open = selection.still_open(kits)
+    plant.cancelled = sum(map(selection.has_outcome, joined.cancelled))
+    plant.attention = joined.attention
+    if joined.newest >= 0:
+        plant.advance(min(joined.newest, selection.until - 1))
+    return plant
+
+
+def _check_any_rows(opened: Opened, account: Account) -> None:
+    if not account.read:
+        raise KitwatchError(
+            f"there are no rows or events in {', '.join(file.name for file in account.files)}"
+        )
+    if len(opened.rejects) == account.read:
+        first = next(reject for reject in opened.rejects if reject.reason != "kit_left_out")
+        raise KitwatchError(f"no row can be used; the first fault is at {first.place}: {first.detail}")
+
+
+def _warnings(plant: Plant, account: Account) -> Iterator[str]:
+    yield from (f"{file.name} has no rows" for file in account.files if not file.rows)
+    attention = plant.attention
+    for kits, what in (
+        (attention.awaiting_order, "with arrivals but no order, and so in no figure"),
+        (attention.unmatched, "with an arrival of an item that the order does not list"),
+        (attention.future, "with a date in the future"),
+    ):
+        if kits:
+            yield f"kits {what}: {len(kits):,}, such as {min(kits)!r}"
+    if plant.without_due:
+        yield f"completed kits with no due date, and so in no figure: {plant.without_due:,}"
+    if 5 * account.arrivals_before_order > plant.totals.overall().deliveries + len(plant.open.item) >= 20:
+        yield "over a fifth of the items arrive before their order; check the columns and the dates' spelling"

@@ -1,0 +1,184 @@
+"""Delimited text. Polars reads the regular rows; the csv module takes over where they are not."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
+
+import numpy as np
+import polars as pl
+
+from kitwatch.errors import KitwatchError
+from kitwatch.logs.account import FileAccount
+from kitwatch.logs.roles import HEADER_ROWS, find_header, header_score
+from kitwatch.logs.sheets import BLANKS, Cells, Sheet
+from kitwatch.logs.text import mend, require_utf8
+from kitwatch.settings.reading import ReadingSettings
+
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", "~": "tildes", "^": "carets"}
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*')
+_SAMPLE_BYTES = 1 << 20
+
+
+def read_delimited(blocks: Iterator[bytes], name: str, reading: ReadingSettings) -> Sheet:
+    account = FileAccount(name, "")
+    first = mend(next(blocks), account.note_western)
+    sample = list(islice(_lines(first[:_SAMPLE_BYTES].decode(errors="replace")), HEADER_ROWS))
+    separator = _separator(sample, reading)
+    account.format = f"text separated by {_SEPARATORS.get(separator, repr(separator))}"
+    top = find_header(_split(sample, separator), reading)
+    reader = csv.reader(sample[top:], delimiter=separator, skipinitialspace=True)
+    headers = [header.strip(BLANKS) for header in next(reader)]
+    if any(line.strip() for line in sample[:top]):
+        account.notes.append(f"the header is on line {top + 1}; what stands above it is skipped")
+    above = top + reader.line_num
+    *heading, body = (first + b"\n" * (first.count(b"\n", 0, _SAMPLE_BYTES) < above)).split(b"\n", above)
+    require_utf8(b"\n".join(heading), name, 1)
+    rest = (mend(block, account.note_western) for block in blocks)
+    rows = _Body(chain([body], rest), name, separator, len(headers), above + 1)
+    return Sheet(account, headers, rows.load, "comma" if separator == ";" else "point")
+
+
+def _separator(sample: list[str], reading: ReadingSettings) -> str:
+    if reading.separator is not None:
+        return "\t" if reading.separator == "tab" else reading.separator
+    if hint := _EXCEL_HINT.fullmatch(sample[0]):
+        return hint[1] if hint[1].isascii() else ","
+
+    def fitness(separator: str) -> tuple[int, int, int]:
+        rows = [row for row in _split(sample, separator) if len(row) > 1]
+        width, count = Counter(map(len, rows)).most_common(1)[0] if rows else (0, 0)
+        return max((header_score(row, reading) for row in rows), default=0), count, width
+
+    return max(_SEPARATORS, key=fitness)
+
+
+def _split(lines: list[str], separator: str) -> list[list[str]]:
+    """Line by line, so that a stray quote in a title swallows nothing."""
+    most = csv.field_size_limit()
+    return [next(csv.reader([line[:most]], delimiter=separator, skipinitialspace=True)) for line in lines]
+
+
+def _lines(text: str) -> Iterator[str]:
+    return io.StringIO(text, newline="\n")
+
+
+class _Body:
+    def __init__(
+        self, blocks: Iterator[bytes], name: str, separator: str, width: int, first_line: int
+    ) -> None:
+        self._unread = blocks
+        self._name, self._separator, self._width = name, separator, width
+        self._next_line = first_line
+        #: Each with the number of its first line. They are kept for quoting rejected rows.
+        self._blocks: list[tuple[int, bytes]] = []
+        #: By line: what is wrong with the row there, and how many lines it takes if more than one.
+        self._faults: dict[int, str] = {}
+        self._spans: dict[int, int] = {}
+
+    def load(self, wanted: Sequence[int]) -> Cells:
+        parts = [pl.DataFrame(schema={str(at): pl.String for at in wanted} | {"line": pl.Int64})]
+        for block in filter(None, self._unread):
+            part = self._regular(require_utf8(block, self._name, self._next_line))
+            if part is None:
+                parts += self._irregular(chain([block], self._unread), wanted)
+                break
+            self._keep(block, len(part))
+            parts.append(part.select(parts[0].columns))
+        cells = pl.concat(parts)
+        lines = cells["line"].to_numpy()
+        self._check_last_row(lines)
+        return Cells(
+            {at: cells[str(at)] for at in wanted},
+            lines,
+            lambda rows: self._original(lines[list(rows)].tolist()),
+            {int(np.searchsorted(lines, line)): fault for line, fault in self._faults.items()},
+        )
+
+    def _keep(self, block: bytes, lines: int) -> None:
+        self._blocks.append((self._next_line, block))
+        self._next_line += lines
+
+    def _regular(self, block: bytes) -> pl.DataFrame | None:
+        """None unless each line is one row, with sound quotes and no more cells than the header."""
+        if b'"' in block:
+            mark = f"\\x{ord(self._separator):02x}"
+            cell = f'(?:"(?:[^"]|"")*"|[^"{mark}]*)'
+            if not pl.read_lines(block).to_series().str.contains(f"^{cell}(?:{mark}{cell})*$").all():
+                return None
+        try:
+            cells = pl.read_csv(
+                block,
+                has_header=False,
+                separator=self._separator,
+                quote_char='"' if b'"' in block else None,
+                schema={str(at): pl.String for at in range(self._width)},
+                truncate_ragged_lines=False,
+            )
+        except pl.exceptions.PolarsError:
+            return None
+        return cells.with_columns(line=pl.int_range(pl.len(), dtype=pl.Int64) + self._next_line)
+
+    def _irregular(self, blocks: Iterator[bytes], wanted: Sequence[int]) -> Iterator[pl.DataFrame]:
+        rows = self._rows(blocks)
+        while some := list(islice(rows, 50_000)):
+            columns = {str(at): pl.Series([row[at] for _, row in some], dtype=pl.String) for at in wanted}
+            yield pl.DataFrame(columns | {"line": pl.Series([line for line, _ in some], dtype=pl.Int64)})
+
+    def _rows(self, blocks: Iterator[bytes]) -> Iterator[tuple[int, list[str]]]:
+        line, width = self._next_line, self._width
+        taken: list[str] = []
+        try:
+            for row in csv.reader(
+                self._feed(blocks, taken), delimiter=self._separator, skipinitialspace=True
+            ):
+                if len(taken) > 1:
+                    # A quote left open swallows the rows after it. Only a strict reader notices.
+                    next(csv.reader(taken, delimiter=self._separator, skipinitialspace=True, strict=True))
+                    self._spans[line] = len(taken)
+                if len(row) > width and "".join(row[width:]).strip(BLANKS):
+                    self._faults[line] = (
+                        f"the row has {len(row)} cells and the header {width}; "
+                        f"a value with {self._separator!r} in it needs quotes"
+                    )
+                if row:
+                    yield line, row + [""] * (width - len(row))
+                line += len(taken)
+                taken.clear()
+        except csv.Error as error:
+            fault = "a quote is not closed; is the file cut short?" if len(taken) > 1 else str(error)
+            raise KitwatchError(f"{self._name}:{line}: {fault}") from None
+
+    def _feed(self, blocks: Iterator[bytes], taken: list[str]) -> Iterator[str]:
+        for block in blocks:
+            text = require_utf8(block, self._name, self._next_line).decode()
+            self._keep(block, block.count(b"\n"))
+            for line in _lines(text):
+                taken.append(line)
+                yield line
+        # One more line, so that a quote left open on the last one spans two.
+        taken.append("\n")
+        yield "\n"
+
+    def _check_last_row(self, lines: np.ndarray) -> None:
+        """A short last row with no line end is what a broken download leaves."""
+        if len(lines) and not self._blocks[-1][1].endswith(b"\n") and int(lines[-1]) not in self._spans:
+            last = self._blocks[-1][1].rpartition(b"\n")[2].decode()
+            cells = len(_split([last], self._separator)[0])
+            if cells < self._width:
+                self._faults[int(lines[-1])] = (
+                    f"the last row has {cells} of {self._width} cells; is the file cut short?"
+                )
+
+    def _original(self, lines: list[int]) -> list[bytes]:
+        if not lines:
+            return []
+        first = self._blocks[0][0]
+        text = b"".join(block for _, block in self._blocks)
+        ends = np.flatnonzero(np.frombuffer(text + b"\n", np.uint8) == ord("\n"))
+        starts = np.append(0, ends + 1)
+        return [
+            text[starts[line - first] : ends[line - first + self._spans.get(line, 1) - 1]] for line in lines
+        ]

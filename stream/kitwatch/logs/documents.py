@@ -1,0 +1,63 @@
+"""Tells JSON from other text, and finds the records in JSON that is not one record a line."""
+
+import re
+
+import msgspec
+
+from kitwatch.errors import KitwatchError
+
+_OBJECT_LINE = re.compile(rb'^[ \t]*\{\s*".*\}[ \t]*$', re.MULTILINE)
+_ARRAY_START = re.compile(rb"\s*\[\s*[]{]")
+#: `{` alone on its line, or an object that opens a list of objects and has not named a kit before it.
+_DOCUMENT_START = re.compile(rb'\s*\{(?:[ \t]*\n|(?:(?!"kit"|"type").){0,2000}?\[\s*\{)')
+_EVENT = re.compile(rb'"type"\s*:\s*"(?:order|arrival|cancel|rows|rejected)"')
+_BETWEEN_OBJECTS = re.compile(rb"^\}(?=\s*\{)", re.MULTILINE)
+
+
+def is_document(head: bytes) -> bool:
+    return bool(_ARRAY_START.match(head) or _DOCUMENT_START.match(head))
+
+
+def is_json_lines(head: bytes) -> bool:
+    """A broken first line does not make it something else."""
+    return bool(head.lstrip().startswith(b'{"') or _OBJECT_LINE.search(head))
+
+
+def has_events(head: bytes) -> bool:
+    return bool(_EVENT.search(head))
+
+
+def keys_in(head: bytes) -> list[str]:
+    return [key.decode(errors="replace") for key in set(re.findall(rb'"([^"\n]{1,100})"\s*:', head))]
+
+
+def records_in(document: bytes, name: str) -> tuple[list[bytes], list[int]]:
+    """Each record on one line, and the line on which it starts.
+
+    The document is an array, an object around one array, or indented objects one after another.
+    """
+    try:
+        records = _records(document)
+    except (ValueError, RecursionError, msgspec.DecodeError) as error:
+        at = re.search(r"byte (\d+)", str(error))
+        line = document.count(b"\n", 0, int(at[1]) if at else len(document)) + 1
+        raise KitwatchError(f"{name}:{line}: the JSON is cut short or damaged: {error}") from None
+    lines, line, seen, end = [], 1, 0, 0
+    for record in records:
+        start = document.find(record, end)
+        line += document.count(b"\n", seen, start)
+        lines.append(line)
+        seen, end = start, start + len(record)
+    return [record.replace(b"\n", b" ") for record in records], lines
+
+
+def _records(document: bytes) -> list[bytes]:
+    if not _ARRAY_START.match(document):
+        document = b"[%s]" % _BETWEEN_OBJECTS.sub(b"},", document)
+    records = list(map(bytes, msgspec.json.decode(document, type=list[msgspec.Raw])))
+    if len(records) == 1 and records[0].startswith(b"{"):
+        members = msgspec.json.decode(records[0], type=dict[str, msgspec.Raw])
+        lists = [text for text in map(bytes, members.values()) if _ARRAY_START.match(text)]
+        if len(lists) == 1 and "kit" not in members:
+            return _records(lists[0])
+    return records

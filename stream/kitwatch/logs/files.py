@@ -1,0 +1,101 @@
+"""The bytes of a file or of standard input, unpacked."""
+
+import contextlib
+import os
+import shutil
+import sys
+import tempfile
+import zlib
+from collections.abc import Callable, Iterator
+from itertools import chain
+from pathlib import Path
+from typing import IO, Any, TypeAlias
+
+from kitwatch.errors import KitwatchError
+
+#: Is told what is being done, and which share of it is finished.
+Progress: TypeAlias = Callable[[str, float], None]
+
+_CHUNK_BYTES = 4 << 20
+_PACKED_BYTES = 256 << 10
+_GZIP, _ZSTD = b"\x1f\x8b", b"\x28\xb5\x2f\xfd"
+#: pzstd starts with a frame that holds no data.
+_ZSTD_SKIPPABLE = b"\x50\x2a\x4d\x18"
+
+
+def no_progress(_doing: str, _share: float) -> None:
+    pass
+
+
+class Input:
+    """A pipe is read as it comes, and only once, unless `spool` has copied it."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._path = None if path == "-" else Path(path)
+        self._copy: IO[bytes] | None = None
+        self.name = "stdin" if self._path is None else str(path)
+        self.is_pipe = self._path is None or not self._path.is_file()
+
+    def spool(self, cleanup: contextlib.ExitStack) -> None:
+        if self.is_pipe:
+            copy = cleanup.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+            with self._open() as stream:
+                shutil.copyfileobj(stream, copy)
+            self._copy, self.is_pipe = copy, False
+
+    def chunks(self, progress: Progress = no_progress) -> Iterator[bytes]:
+        chunks = self._stored(progress)
+        head = b""
+        while len(head) < len(_ZSTD) and (more := next(chunks, b"")):
+            head += more
+        if head.startswith(_GZIP):
+            return self._unpack(chain([head], chunks), "gzip", lambda: zlib.decompressobj(31), zlib.error)
+        if head.startswith((_ZSTD, _ZSTD_SKIPPABLE)):
+            from zstandard import ZstdDecompressor, ZstdError
+
+            return self._unpack(chain([head], chunks), "zstd", ZstdDecompressor().decompressobj, ZstdError)
+        return chain([head], chunks)
+
+    def _stored(self, progress: Progress) -> Iterator[bytes]:
+        with self._open() as stream:
+            size = 0 if self.is_pipe else os.fstat(stream.fileno()).st_size
+            # Small at first: telling a file's format takes only its start.
+            chunk = stream.read1(_PACKED_BYTES)
+            while chunk:
+                yield chunk
+                if size:
+                    progress(f"reading {self.name}", stream.tell() / size)
+                chunk = stream.read1(_CHUNK_BYTES)
+
+    def _open(self) -> contextlib.AbstractContextManager[Any]:
+        if self._copy is not None:
+            self._copy.seek(0)
+            return contextlib.nullcontext(self._copy)
+        if self._path is None:
+            return contextlib.nullcontext(sys.stdin.buffer)
+        try:
+            return self._path.open("rb")
+        except OSError as error:
+            raise KitwatchError(f"cannot read {self.name}: {error.strerror}") from None
+
+    def _unpack(
+        self, chunks: Iterator[bytes], packing: str, start: Callable[[], Any], damage: type[Exception]
+    ) -> Iterator[bytes]:
+        """The libraries' stream readers would do, but zstd's takes a truncated file for a whole one."""
+        member = start()
+        pieces = (
+            chunk[at : at + _PACKED_BYTES] for chunk in chunks for at in range(0, len(chunk), _PACKED_BYTES)
+        )
+        try:
+            for piece in pieces:
+                while piece:
+                    if member.eof:
+                        if not piece.strip(b"\0"):
+                            break
+                        member = start()
+                    yield member.decompress(piece)
+                    piece = member.unused_data
+        except damage as error:
+            raise KitwatchError(f"{self.name}: the {packing} data is damaged ({error})") from None
+        if not member.eof:
+            raise KitwatchError(f"{self.name}: the {packing} data is cut short; copy the file again")

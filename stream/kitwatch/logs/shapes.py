@@ -1,0 +1,142 @@
+"""Reads the plain orders and arrivals in a block of JSON Lines into columns.
+
+A producer writes nearly all of its lines in a few shapes. A shape is the text of one line with its values
+left open, as a pattern that admits only what the decoder would read in the same way. A general JSON reader
+would not do: it turns numbers into text, and overlooks repeated keys.
+"""
+
+import re
+from datetime import tzinfo
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from kitwatch.kits.columns import Int64
+from kitwatch.logs.instants import NO_TIME, event_instants
+
+#: Short enough that no plain kit can come near one of the engine's limits.
+LONGEST_LINE, LONGEST_TEXT = 16_000, 250
+_MOST_SHAPES = 16
+_SAMPLED_LINES = 200
+
+_CHARACTERS = r'[^"\\\x00-\x1f]'
+_WHOLE = "0|[1-9][0-9]{0,14}"
+#: At most 15 digits, so that comparing floats is the same as comparing decimals.
+_AMOUNT = r"(?:0|[1-9][0-9]{0,8})(?:\.[0-9]{1,6})?"
+_IGNORED = rf'(?:"{_CHARACTERS}*"|-?{_AMOUNT}|-?(?:{_WHOLE})|true|false|null)'
+_MEMBER = re.compile(
+    rf'([{{,] ?"({_CHARACTERS}*)" ?: ?)("{_CHARACTERS}*"|[-.0-9]+|true|false|null|\{{[^{{}}]*\}}|\[[^][]*\])'
+)
+_ENTRY = re.compile(rf'({_CHARACTERS}{{1,{LONGEST_TEXT}}})"(?: ?: ?({_AMOUNT}))?')
+_FIELDS = {
+    '"order"': ({"kit", "at", "items"}, {"line", "due"}),
+    '"arrival"': ({"kit", "at", "item"}, {"supplier", "qty", "id"}),
+}
+_IDS = {"kit", "item", "line", "supplier", "id"}
+_MEANINGFUL = _IDS | {"at", "due", "items", "qty", "kit_type", "ordered_at"}
+
+
+class Shape(NamedTuple):
+    pattern: str
+    #: What a line of this shape starts with.
+    prefix: str
+    #: Of an order: what stands between two of its items, and whether they have quantities.
+    between_items: str = ""
+    has_needs: bool = False
+
+
+def match_shapes(lines: pl.Series, zone: tzinfo) -> list[tuple[Shape, pl.DataFrame]]:
+    """The fields of the lines of each shape, with their `position`. Lines that fit none are left out."""
+    left = pl.DataFrame({"text": lines}).with_row_index("position")
+    if (lengths := lines.str.len_bytes()).max() > LONGEST_LINE:  # type: ignore[operator]
+        left = left.filter(lengths <= LONGEST_LINE)
+    matched: dict[Shape, pl.DataFrame] = {}
+    while len(matched) < _MOST_SHAPES and (shape := _next_shape(left["text"], matched)):
+        tried = left.filter(pl.col("text").str.starts_with(shape.prefix))
+        fields = tried["text"].str.extract_groups(shape.pattern).struct.unnest()
+        matched[shape] = fields = fields.with_columns(tried["position"]).filter(pl.col("kit").is_not_null())
+        is_left = np.ones(len(lines), bool)
+        is_left[fields["position"].to_numpy()] = False
+        left = left.filter(is_left[left["position"].to_numpy()])
+    return [(shape, _checked(fields, zone)) for shape, fields in matched.items() if len(fields)]
+
+
+def read_entry(text: str, shape: Shape) -> tuple[str, float] | None:
+    """An item and its need, from what stands between two of an order's items."""
+    found = _ENTRY.fullmatch(text)
+    if found is None or (found[2] is not None) != shape.has_needs or not (need := float(found[2] or 1)):
+        return None
+    return found[1], need
+
+
+def _next_shape(lines: pl.Series, tried: dict[Shape, pl.DataFrame]) -> Shape | None:
+    sample = lines.gather_every(len(lines) // _SAMPLED_LINES + 1)
+    return next((shape for line in sample if (shape := _shape_of(line)) and shape not in tried), None)
+
+
+def _shape_of(line: str) -> Shape | None:
+    members = _MEMBER.findall(line)
+    values = {key: value for _, key, value in members}
+    body = "".join(lead + value for lead, _, value in members)
+    if not line.startswith(body) or line[len(body) :].strip(" ") != "}" or len(values) < len(members):
+        return None
+    if values.get("type") not in _FIELDS or "".join(lead[0] for lead, _, _ in members).rstrip(",") != "{":
+        return None
+    items = values.get("items", "")
+    between = ', "' if ', "' in items or '": ' in line else ',"'
+    return _shape(
+        tuple((lead, key, value if key == "type" else value[0]) for lead, key, value in members), between
+    )
+
+
+@lru_cache(maxsize=1024)
+def _shape(members: tuple[tuple[str, str, str], ...], between: str) -> Shape | None:
+    """Each member is the text before a value, its key, and the value's first character."""
+    starts = {key: start for _, key, start in members}
+    needed, optional = _FIELDS[starts["type"]]
+    given = {key for key in _MEANINGFUL & starts.keys() if starts[key] != "n"}
+    if not needed <= given <= needed | optional:
+        return None
+    values = [_value_pattern(key, start) for _, key, start in members]
+    if None in values:
+        return None
+    pattern = "".join(
+        _literal(lead) + str(value) for (lead, _, _), value in zip(members, values, strict=True)
+    )
+    prefix = members[0][0] + (starts["type"] if members[0][1] == "type" else "")
+    return Shape(
+        rf"^{pattern} *\}} *$", prefix, between if "items" in given else "", starts.get("items") == "{"
+    )
+
+
+def _value_pattern(key: str, start: str) -> str | None:
+    if key == "type":
+        return start
+    if key not in _MEANINGFUL:
+        return _IGNORED
+    if start == "n":
+        return "null"
+    if key == "items":
+        return {"{": r'\{"(?P<items>[^}]+)\}', "[": r'\["(?P<items>[^\]]+)\]'}.get(start)
+    if key == "qty":
+        return f"(?P<qty>{_AMOUNT})"
+    if start == '"':
+        return f'"(?P<{key}>{_CHARACTERS}+)"'
+    return f"(?P<{key}>{_WHOLE})" if key in _IDS else None
+
+
+def _literal(text: str) -> str:
+    return "".join(each if each.isalnum() else f"\\x{{{ord(each):x}}}" for each in text)
+
+
+def _checked(fields: pl.DataFrame, zone: tzinfo) -> pl.DataFrame:
+    """Times become numbers. Lines whose times or ids are not plain are dropped."""
+    times: dict[str, Int64] = {
+        name: event_instants(fields[name], zone, day_end=name == "due")
+        for name in ("at", "due")
+        if name in fields
+    }
+    is_short = [pl.col(name).str.len_bytes() <= LONGEST_TEXT for name in _IDS if name in fields]
+    return fields.with_columns(**times).filter(*is_short, *(pl.col(name) != NO_TIME for name in times))

@@ -1,0 +1,49 @@
+"""Users' text, made safe for a terminal and set in columns."""
+
+import unicodedata
+from collections.abc import Sequence
+
+
+def printable(text: str) -> str:
+    """Control characters, which could move the cursor or turn the line around, are spelled out."""
+    if text.isprintable():
+        return text
+    return "".join(
+        ascii(each)[1:-1] if unicodedata.category(each) in ("Cc", "Cf", "Cs", "Zl", "Zp") else each
+        for each in text
+    )
+
+
+def clipped(text: str, most: int) -> str:
+    """Printable and at most that wide. The middle gives way, as part names often differ only at the end."""
+    text = printable(text)
+    kept = min(len(text), most)
+    short = text
+    while _width(short) > most and kept > 4:
+        short = f"{text[: kept * 2 // 3 - 3]}...{text[-(kept - kept * 2 // 3) :]}"
+        kept -= 1
+    return short
+
+
+def table(rows: Sequence[Sequence[str]], name_width: int = 44) -> list[str]:
+    """The first row is the header. The first column holds names, and the others figures."""
+    names = [clipped(row[0], name_width) for row in rows]
+    widths = [
+        max(map(_width, names)),
+        *(max(map(len, column)) for column in list(zip(*rows, strict=True))[1:]),
+    ]
+    return [
+        "  ".join([name + " " * (widths[0] - _width(name)), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for name, row in zip(names, rows, strict=True)
+    ]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _width(text: str) -> int:
+    return sum(
+        0 if unicodedata.combining(each) else 1 + (unicodedata.east_asian_width(each) in "WF")
+        for each in text
+    )
