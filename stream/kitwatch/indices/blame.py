@@ -1,7 +1,7 @@
-"""Who was charged for which kit: what trends and drill-downs need from the history, chunk by chunk."""
+"""Who was charged for which kit: what trends and drill-downs need from the history."""
 
 from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, Self, TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from kitwatch.indices.history import Chunk
 from kitwatch.kits.attribution import attribute
-from kitwatch.kits.columns import Int32, Int64, KitColumns, Mask
+from kitwatch.kits.columns import NO_KITS, Int32, Int64, KitColumns, Mask, concatenate
 from kitwatch.kits.times import NEVER, UNDATED
 
 Party: TypeAlias = Literal["item", "supplier"]
@@ -24,18 +24,17 @@ class Selection(NamedTuple):
     until: int = NEVER
     dated_only: bool = False
 
-    def parts(self) -> Iterator[tuple[KitColumns, Mask]]:
-        """Whole chunks with a mask, not copies, so that what is remembered about a chunk stays in use."""
-        for kits, _, earliest, latest in self.chunks:
-            if latest <= self.after or earliest > self.until:
-                continue
-            chosen = (kits.completed_at > self.after) & (kits.completed_at <= self.until)
-            if self.line is not None:
-                chosen &= kits.line == self.line
-            if self.dated_only:
-                chosen &= kits.ordered_at != UNDATED
-            if chosen.any():
-                yield kits, chosen
+    def parts(self) -> Iterator[tuple[int, KitColumns]]:
+        """The chunks that may hold some, by number. They come whole, so that their `charges` can be kept."""
+        for number, (kits, _, earliest, latest) in enumerate(self.chunks):
+            if latest > self.after and earliest <= self.until:
+                yield number, kits
+
+    def holds(self, kits: "KitColumns | Deliveries") -> Mask:
+        held = (kits.completed_at > self.after) & (kits.completed_at <= self.until)
+        if self.line is not None:
+            held &= kits.line == self.line
+        return held & (kits.ordered_at != UNDATED) if self.dated_only else held
 
 
 class Charges(NamedTuple):
@@ -43,19 +42,31 @@ class Charges(NamedTuple):
 
     row: Int32
     kit: Int32
+    item: Int32
+    supplier: Int32
     penalty: Int64
 
 
 class Deliveries(NamedTuple):
-    """The item rows of one item or supplier in a chunk, in order."""
+    """One entry for each item row of one item or supplier. Those of a kit are adjacent."""
 
-    kits: KitColumns
-    row: Int64
+    chunk: Int64
+    #: The kit's place in its chunk. The next four are the kit's, too.
     kit: Int64
+    key: NDArray[np.uint64]
+    line: Int32
+    ordered_at: Int64
+    completed_at: Int64
     #: Marks one row for each kit: a supplier may have several.
     first: Mask
+    #: An item's supplier, or a supplier's item.
+    partner: Int32
     delay: Int64
     penalty: Int64
+
+    def within(self, selection: Selection) -> Self:
+        held = selection.holds(self)
+        return self if held.all() else self._make(column[held] for column in self)
 
 
 _charges: WeakKeyDictionary[KitColumns, Charges] = WeakKeyDictionary()
@@ -66,41 +77,23 @@ def charges(kits: KitColumns) -> Charges:
     if (known := _charges.get(kits)) is None:
         penalty = attribute(kits).penalty
         row = np.flatnonzero(penalty).astype(np.int32)
-        known = _charges[kits] = Charges(row, _owners(kits, row).astype(np.int32), penalty[row])
+        kit = _owners(kits, row).astype(np.int32)
+        known = _charges[kits] = Charges(row, kit, kits.item[row], kits.supplier[row], penalty[row])
     return known
 
 
-def codes(kits: KitColumns, by: Party) -> Int32:
-    return kits.item if by == "item" else kits.supplier
+def deliveries(selection: Selection, by: Party, code: int) -> Deliveries:
+    parts = [_deliveries(number, kits, by, code) for number, kits in [(0, NO_KITS), *selection.parts()]]
+    return Deliveries._make(map(np.concatenate, zip(*parts, strict=True))).within(selection)
 
 
-def deliveries(selection: Selection, by: Party, code: int) -> Iterator[Deliveries]:
-    for kits, chosen in selection.parts():
-        row = np.flatnonzero(codes(kits, by) == code)
-        kit = _owners(kits, row)
-        row, kit = row[chosen[kit]], kit[chosen[kit]]
-        if not len(row):
-            continue
-        charged = charges(kits)
-        delay = np.maximum(kits.arrived[row] - kits.clock[kit], 0)
-        is_last = (delay > 0) & (kits.arrived[row] == kits.completed_at[kit])
-        # A tie's remainder can leave a last item with nothing, and so without a row among the charges.
-        at = np.minimum(np.searchsorted(charged.row, row[is_last]), len(charged.row) - 1)
-        penalty = np.zeros_like(delay)
-        penalty[is_last] = np.where(charged.row[at] == row[is_last], charged.penalty[at], 0)
-        yield Deliveries(kits, row, kit, np.diff(kit, prepend=-1) != 0, delay, penalty)
-
-
-def most_delayed(found: Sequence[Deliveries], most: int) -> list[tuple[KitColumns, int]]:
-    """The kits with the largest penalties among those rows, each alone and with that penalty."""
-    candidates = []
-    for part in found:
-        kit = part.kit[part.first]
-        penalty = np.add.reduceat(part.penalty, np.flatnonzero(part.first))
-        for at in leading(penalty, part.kits.key[kit], most, above=0):
-            candidates.append((int(penalty[at]), int(part.kits.key[kit[at]]), part.kits, kit[at : at + 1]))
-    candidates.sort(key=lambda candidate: (-candidate[0], candidate[1]))
-    return [(kits.take(kit), penalty) for penalty, _, kits, kit in candidates[:most]]
+def most_delayed(selection: Selection, found: Deliveries, most: int) -> tuple[KitColumns, Int64]:
+    """The kits in which those deliveries bear the largest penalties, and those penalties."""
+    first = np.flatnonzero(found.first)
+    penalty = np.add.reduceat(found.penalty, first)
+    worst = leading(penalty, found.key[first], most, above=0)
+    kits = [selection.chunks[found.chunk[row]].kits.take(found.kit[row : row + 1]) for row in first[worst]]
+    return concatenate(kits), penalty[worst]
 
 
 def leading(score: Int64, key: NDArray[np.uint64], most: int, above: int = -1) -> Int64:
@@ -109,6 +102,28 @@ def leading(score: Int64, key: NDArray[np.uint64], most: int, above: int = -1) -
         above = max(above, int(np.partition(score, -most)[-most]) - 1)
     at = np.flatnonzero(score > above)
     return at[np.lexsort((key[at], -score[at]))[:most]]
+
+
+def _deliveries(number: int, kits: KitColumns, by: Party, code: int) -> Deliveries:
+    own, partners = (kits.item, kits.supplier) if by == "item" else (kits.supplier, kits.item)
+    row = np.flatnonzero(own == code)
+    kit = _owners(kits, row)
+    charged = charges(kits)
+    is_charged = np.flatnonzero(getattr(charged, by) == code)
+    penalty = np.zeros(len(row), np.int64)
+    penalty[np.searchsorted(row, charged.row[is_charged])] = charged.penalty[is_charged]
+    return Deliveries(
+        np.full(len(row), number),
+        kit,
+        kits.key[kit],
+        kits.line[kit],
+        kits.ordered_at[kit],
+        kits.completed_at[kit],
+        np.diff(kit, prepend=-1) != 0,
+        partners[row],
+        np.maximum(kits.arrived[row] - kits.clock[kit], 0),
+        penalty,
+    )
 
 
 def _owners(kits: KitColumns, rows: Int32 | Int64) -> Int64:

@@ -1,6 +1,6 @@
 """Completed kits over time, in steps of the plant's own calendar."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta, tzinfo
 from itertools import count, takewhile
 from typing import NamedTuple, Self
@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from kitwatch.indices.blame import Deliveries, Party, Selection, charges, codes
+from kitwatch.indices.blame import Deliveries, Party, Selection, charges
 from kitwatch.indices.sums import Sums
 from kitwatch.kits.columns import Int64
 from kitwatch.kits.times import DAY, HOUR, MINUTE, to_datetime, to_micros
@@ -41,13 +41,9 @@ class Steps(NamedTuple):
     starts: Int64
 
     @classmethod
-    def covering(cls, selection: Selection, zone: tzinfo) -> Self | None:
-        """None if the selection is empty."""
-        times = [kits.completed_at[chosen] for kits, chosen in selection.parts()]
-        if not times:
-            return None
-        first, last = min(int(part.min()) for part in times), max(int(part.max()) for part in times)
-        most = min(max(sum(map(len, times)) // _KITS_PER_STEP, _FEWEST_STEPS), _MOST_STEPS)
+    def covering(cls, times: Int64, zone: tzinfo) -> Self:
+        first, last = int(times.min()), int(times.max())
+        most = min(max(len(times) // _KITS_PER_STEP, _FEWEST_STEPS), _MOST_STEPS)
         name = next((name for name, length in _LENGTHS.items() if last - first < most * length), "year")
         starts = map(to_micros, _starts(to_datetime(first).astimezone(zone), _LENGTHS[name]))
         # A wall clock that skips an hour names some instants twice.
@@ -58,50 +54,50 @@ class Steps(NamedTuple):
         return np.searchsorted(self.starts, times, "right") - 1
 
 
-def completions(selection: Selection, steps: Steps) -> Int64:
-    """How many kits completed in each step."""
-    counts = np.zeros(len(steps.starts), np.int64)
-    for kits, chosen in selection.parts():
-        counts += np.bincount(steps.of(kits.completed_at[chosen]), minlength=len(counts))
-    return counts
+class Timeline(NamedTuple):
+    selection: Selection
+    steps: Steps
+    #: How many kits completed in each step.
+    kits: Int64
+
+    @classmethod
+    def of(cls, selection: Selection, zone: tzinfo) -> Self | None:
+        """None if the selection is empty."""
+        parts = [kits.completed_at[selection.holds(kits)] for _, kits in selection.parts()]
+        if not any(map(len, parts)):
+            return None
+        times = np.concatenate(parts)
+        steps = Steps.covering(times, zone)
+        return cls(selection, steps, np.bincount(steps.of(times), minlength=len(steps.starts)))
 
 
-def penalties(selection: Selection, steps: Steps, by: Party, named: Sequence[int]) -> Table:
+def penalties(timeline: Timeline, by: Party, named: Sequence[int]) -> Table:
     """By step: a column for each of the `named` codes, and a last one for all the rest."""
+    selection, steps = timeline.selection, timeline.steps
+    total = Sums(np.zeros(0, np.int64), np.zeros((0, 1, 2), np.int64))
+    for _, kits in selection.parts():
+        charged = charges(kits)
+        column = np.full(len(charged.row), len(named))
+        for at, code in enumerate(named):
+            column[getattr(charged, by) == code] = at
+        held = selection.holds(kits)[charged.kit]
+        step = steps.of(kits.completed_at[charged.kit[held]])
+        total.add(Sums.of(step, column[held], [charged.penalty[held]]))
+    return _table(total, (len(steps.starts), len(named) + 1, 1))[:, :, 0]
 
-    def sums() -> Iterator[Sums]:
-        for kits, chosen in selection.parts():
-            row, kit, penalty = charges(kits)
-            among = chosen[kit]
-            code = codes(kits, by)[row[among]]
-            column = np.full(len(code), len(named))
-            for at, wanted in enumerate(named):
-                column[code == wanted] = at
-            yield Sums.of(steps.of(kits.completed_at[kit[among]]), column, [penalty[among]])
 
-    return _table(sums(), (len(steps.starts), len(named) + 1, 1))[:, :, 0]
-
-
-def own_figures(found: Iterable[Deliveries], steps: Steps) -> Table:
+def own_figures(timeline: Timeline, found: Deliveries) -> Table:
     """By step, for one item or supplier: its kits, their penalty, its deliveries and their delay."""
-    sums = (
-        Sums.of(
-            steps.of(part.kits.completed_at[part.kit]),
-            np.zeros(len(part.row), np.int64),
-            [part.first, part.penalty, None, part.delay],
-        )
-        for part in found
-    )
-    return _table(sums, (len(steps.starts), 1, 4))[:, 0]
+    found = found.within(timeline.selection)
+    step = timeline.steps.of(found.completed_at)
+    sums = Sums.of(step, np.zeros_like(step), [found.first, found.penalty, None, found.delay])
+    return _table(sums, (len(timeline.kits), 1, 4))[:, 0]
 
 
-def _table(parts: Iterable[Sums], shape: tuple[int, int, int]) -> Table:
-    """Adds exactly and rounds once, so that the cut into chunks shows in no figure."""
-    total = Sums(np.zeros(0, np.int64), np.zeros((0, shape[2], 2), np.int64))
-    for part in parts:
-        total.add(part)
+def _table(sums: Sums, shape: tuple[int, int, int]) -> Table:
+    """The sums are exact and rounded only here, so the cut into chunks shows in no figure."""
     table = np.zeros(shape)
-    table[total.lines, total.names] = total.floats()
+    table[sums.lines, sums.names] = sums.floats()
     return table
 
 

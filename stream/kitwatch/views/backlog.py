@@ -11,11 +11,11 @@ from kitwatch.views.kit_lists import kit_rows
 OLDEST_KITS = 25
 
 
-def backlog_fields(plant: Plant, line: str | None = None) -> dict[str, Any]:
+def backlog_fields(plant: Plant, line: str | None = None, most_kits: int = OLDEST_KITS) -> dict[str, Any]:
     """`items` has every item that open kits lack, by falling number of kits; `oldest` the oldest kits."""
     kits = open_kits(plant, line)
     items = sorted(wait_rows(plant, kits), key=lambda row: (-row["kits"], -row["longest"], row["item"]))
-    return {"open": len(kits), "items": items, "oldest": kit_rows(plant, oldest(kits, OLDEST_KITS))}
+    return {"open": len(kits), "items": items, "oldest": kit_rows(plant, oldest(kits, most_kits))}
 
 
 def open_kits(plant: Plant, line: str | None) -> KitColumns:

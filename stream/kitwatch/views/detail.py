@@ -1,16 +1,14 @@
 """One item or supplier: its figures, its trend, and the kits behind them."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from kitwatch.indices.backlog import oldest, waiting_for
-from kitwatch.indices.blame import Deliveries, Party, codes, deliveries, most_delayed
+from kitwatch.indices.blame import Deliveries, Party, deliveries, most_delayed
 from kitwatch.indices.sums import Sums
 from kitwatch.kits.times import SECOND
-from kitwatch.views.backlog import OLDEST_KITS, open_kits, wait_rows
+from kitwatch.views.backlog import open_kits, wait_rows
 from kitwatch.views.kit_lists import kit_rows
-from kitwatch.views.still import Fields, Period, Query, Still
+from kitwatch.views.still import WINDOWS_IN_A_TREND, Fields, Period, Query, Still
 from kitwatch.views.trends import own_trend, party
 
 _MOST_DELAYED = 10
@@ -23,18 +21,21 @@ def detail(still: Still, query: Query) -> Fields | None:
     code = still.vocabulary(by).get(query.name)
     if code is None:
         return None
-    found = list(deliveries(still.kits(query), by, code))
+    selection = still.kits(query)
+    over_time = deliveries(still.kits(query, WINDOWS_IN_A_TREND), by, code)
+    found = over_time.within(selection)
+    kits, penalties = most_delayed(selection, found, _MOST_DELAYED)
     return {
         "by": by,
         "name": query.name,
         "period": still.period(query),
         "window": _figures(still, query, "window") if still.is_dated else None,
         "all_time": _figures(still, query, "all"),
-        "trend": own_trend(still, query, code),
+        "trend": own_trend(still, query, over_time),
         "waiting": _waiting(still, query, code) if by == "item" else None,
         "most_delayed": [
-            kit_rows(still.plant, kit)[0] | {"penalty": penalty / SECOND}
-            for kit, penalty in most_delayed(found, _MOST_DELAYED)
+            row | {"penalty": penalty / SECOND}
+            for row, penalty in zip(kit_rows(still.plant, kits), penalties.tolist(), strict=True)
         ],
         **_partners(still, found, "supplier" if by == "item" else "item"),
     }
@@ -52,18 +53,14 @@ def _waiting(still: Still, query: Query, code: int) -> Fields | None:
     if not len(kits):
         return None
     row = next(row for row in wait_rows(still.plant, kits) if row["item"] == query.name)
-    return row | {"oldest": kit_rows(still.plant, oldest(kits, OLDEST_KITS))}
+    return row | {"oldest": kit_rows(still.plant, oldest(kits, query.kits))}
 
 
-def _partners(still: Still, found: Sequence[Deliveries], by: Party) -> Fields:
+def _partners(still: Still, found: Deliveries, by: Party) -> Fields:
     """An item's suppliers, or a supplier's items."""
-    total = Sums(np.zeros(0, np.int64), np.zeros((0, 3, 2), np.int64))
-    for part in found:
-        total.add(
-            Sums.of(np.zeros_like(part.row), codes(part.kits, by)[part.row], [None, part.penalty, part.delay])
-        )
+    sums = Sums.of(np.zeros_like(found.partner), found.partner, [None, found.penalty, found.delay])
     names = still.vocabulary(by).names
-    rows = sorted(total.grouped(total.names).items(), key=lambda row: (-row[1][1], names[row[0]] or ""))
+    rows = sorted(sums.grouped(sums.names).items(), key=lambda row: (-row[1][1], names[row[0]] or ""))
     return {
         "partner_count": len(rows),
         "partners": [

@@ -4,7 +4,6 @@ from heapq import nsmallest
 
 import numpy as np
 
-from kitwatch.indices.blame import charges
 from kitwatch.indices.totals import DELAY_BOUNDS
 from kitwatch.kits.times import SECOND, to_iso
 from kitwatch.views.backlog import backlog_fields
@@ -72,7 +71,7 @@ def ranking(still: Still, query: Query) -> Fields:
 
 
 def backlog(still: Still, query: Query) -> Fields:
-    fields = backlog_fields(still.plant, query.line)
+    fields = backlog_fields(still.plant, query.line, query.kits)
     return fields | {"count": len(fields["items"]), "items": fields["items"][: query.limit]}
 
 
@@ -106,8 +105,7 @@ def _window_before(still: Still, query: Query) -> Fields | None:
     if earlier.after < (still.plant.history.trimmed_until or earlier.after):
         return None
     kits = delay = 0
-    for part, chosen in earlier.parts():
-        _, kit, penalty = charges(part)
-        kits += int(chosen.sum())
-        delay += int(penalty[chosen[kit]].sum(dtype=object))
+    for _, part in earlier.parts():
+        waited = np.maximum(part.completed_at - part.clock, 0)[earlier.holds(part)]
+        kits, delay = kits + len(waited), delay + sum(waited.tolist())
     return {"kits": kits, "mean_delay": delay / (kits * SECOND)} if kits else None

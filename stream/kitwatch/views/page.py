@@ -35,6 +35,8 @@ _VIEWS: list[_View] = [
 ]
 #: Answers about an unchanged plant are kept, up to this many.
 _REMEMBERED = 64
+#: Answers that were not cheap outlast a change, for as long as holds their cost to this share of a core.
+_CHEAP_SECONDS, _CPU_SHARE, _LONGEST_SECONDS = 0.1, 0.05, 10
 
 
 def routes(source: Source) -> list[web.RouteDef]:
@@ -56,6 +58,8 @@ class _Api:
         self._turn = asyncio.Lock()
         self._held: tuple[object, Still] | None = None
         self._answers: dict[tuple[_View, Query], bytes | None] = {}
+        #: When the still was made, and the CPU seconds spent on it since.
+        self._held_at = self._spent = 0.0
 
     async def status(self, _: web.Request) -> web.Response:
         return _json(status_fields(self._source, time.time()))
@@ -78,7 +82,7 @@ class _Api:
             if (view, query) not in self._answers:
                 if len(self._answers) >= _REMEMBERED:
                     self._answers.clear()
-                self._answers[view, query] = await asyncio.to_thread(_encoded, view, still, query)
+                self._answers[view, query] = await asyncio.to_thread(self._encoded, view, still, query)
             body = self._answers[view, query]
         return _json({"error": f"nothing is known of {query.name!r}"}, 404) if body is None else _json(body)
 
@@ -86,15 +90,17 @@ class _Api:
         # `version` follows only the completed kits and the clock.
         counts = plant.records, plant.cancelled, len(plant.attention.future), plant.silence // (10 * SECOND)
         stamp = plant, plant.version, plant.open, list(plant.alerts), counts
-        if self._held is None or self._held[0] != stamp:
-            self._held = stamp, Still(plant)
+        lasts = min(self._spent / _CPU_SHARE, _LONGEST_SECONDS) if self._spent > _CHEAP_SECONDS else 0
+        if self._held is None or (self._held[0] != stamp and time.monotonic() >= self._held_at + lasts):
+            self._held, self._held_at, self._spent = (stamp, Still(plant)), time.monotonic(), 0.0
             self._answers.clear()
         return self._held[1]
 
-
-def _encoded(view: _View, still: Still, query: Query) -> bytes | None:
-    fields = view(still, query)
-    return None if fields is None else msgspec.json.encode(fields)
+    def _encoded(self, view: _View, still: Still, query: Query) -> bytes | None:
+        started = time.thread_time()
+        fields = view(still, query)
+        self._spent += time.thread_time() - started
+        return None if fields is None else msgspec.json.encode(fields)
 
 
 def _json(body: Fields | bytes, status: int = 200) -> web.Response:

@@ -9,12 +9,17 @@ from msgspec import Meta, Struct
 from kitwatch.indices.blame import Selection
 from kitwatch.indices.plant import Attention, Plant
 from kitwatch.indices.totals import By, Totals
+from kitwatch.indices.trends import Timeline
 from kitwatch.kits.columns import Vocabulary
 from kitwatch.kits.times import UNDATED
+from kitwatch.views.backlog import OLDEST_KITS
 from kitwatch.views.report import ranked
 
 Period: TypeAlias = Literal["window", "all"]
 Fields: TypeAlias = dict[str, Any]
+
+#: So that the last window has something to stand against.
+WINDOWS_IN_A_TREND = 6
 
 
 class Query(Struct, frozen=True, forbid_unknown_fields=True):
@@ -27,6 +32,8 @@ class Query(Struct, frozen=True, forbid_unknown_fields=True):
     name: str = ""
     #: The most rows in a ranking or a backlog. None is all of them.
     limit: Annotated[int, Meta(ge=0)] | None = None
+    #: The most open kits in a list.
+    kits: Annotated[int, Meta(ge=0, le=10_000)] = OLDEST_KITS
 
 
 class Still:
@@ -46,6 +53,7 @@ class Still:
             set(flagged.awaiting_order), dict(flagged.unmatched), dict(flagged.future)
         )
         self._rankings: dict[tuple[By, str | None, Period], list[Fields]] = {}
+        self._timelines: dict[tuple[str | None, Period], Timeline | None] = {}
 
     @cached_property
     def is_dated(self) -> bool:
@@ -80,3 +88,13 @@ class Still:
         if self.period(query) == "all" or plant.now is None:
             return selection
         return selection._replace(after=plant.now - windows * plant.settings.window, until=plant.now)
+
+    def timeline(self, query: Query) -> Timeline | None:
+        """Leaves out what would mislead: future dates, and times of which only some kits are still held."""
+        key = query.line, query.period
+        if key not in self._timelines:
+            plant, kits = self.plant, self.kits(query, WINDOWS_IN_A_TREND)
+            after = max(kits.after, plant.history.trimmed_until or -1)
+            selection = kits._replace(after=after, until=plant.now or -1, dated_only=True)
+            self._timelines[key] = Timeline.of(selection, plant.settings.rules().zone)
+        return self._timelines[key]

@@ -5,25 +5,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kitwatch.indices.blame import Party, Selection, deliveries
-from kitwatch.indices.trends import Steps, completions, own_figures, penalties
+from kitwatch.indices.blame import Deliveries, Party
+from kitwatch.indices.trends import Steps, own_figures, penalties
 from kitwatch.kits.times import SECOND, to_iso
 from kitwatch.views.still import Fields, Query, Still
 
-#: The trend of a window looks back this many, so that the last has something to stand against.
-_WINDOWS = 6
 _NAMED = 5
 
 
 def trend(still: Still, query: Query) -> Fields:
     """The mean kit delay in each step, split into λφ of the leading items or suppliers and of the rest."""
-    selection, steps = _timeline(still, query)
-    if steps is None:
+    if (timeline := still.timeline(query)) is None:
         return {"starts": []}
+    _, steps, kits = timeline
     by, vocabulary = party(query), still.vocabulary(party(query))
     leaders = [row[by] for row in still.ranking(by, query, query.period)[:_NAMED] if row["penalty"]]
-    kits = completions(selection, steps)
-    seconds = penalties(selection, steps, by, [vocabulary[name] for name in leaders]) / SECOND
+    seconds = penalties(timeline, by, [vocabulary[name] for name in leaders]) / SECOND
     return _axis(still, steps) | {
         "by": by,
         "kits": kits.tolist(),
@@ -33,15 +30,14 @@ def trend(still: Still, query: Query) -> Fields:
     }
 
 
-def own_trend(still: Still, query: Query, code: int) -> Fields:
+def own_trend(still: Still, query: Query, found: Deliveries) -> Fields:
     """φ, λ and the mean delay of one item or supplier."""
-    selection, steps = _timeline(still, query)
-    if steps is None:
+    if (timeline := still.timeline(query)) is None:
         return {"starts": []}
-    kits, penalty, delivered, delay = own_figures(deliveries(selection, party(query), code), steps).T
-    return _axis(still, steps) | {
+    kits, penalty, delivered, delay = own_figures(timeline, found).T
+    return _axis(still, timeline.steps) | {
         "phi": _ratios(penalty / SECOND, kits),
-        "lambda": _ratios(kits, completions(selection, steps)),
+        "lambda": _ratios(kits, timeline.kits),
         "mean_delay": _ratios(delay / SECOND, delivered),
     }
 
@@ -49,14 +45,6 @@ def own_trend(still: Still, query: Query, code: int) -> Fields:
 def party(query: Query) -> Party:
     """A line is not charged for a delay: it is split by item."""
     return "supplier" if query.by == "supplier" else "item"
-
-
-def _timeline(still: Still, query: Query) -> tuple[Selection, Steps | None]:
-    """Leaves out what would mislead: future dates, and times from which only some kits are still held."""
-    plant, kits = still.plant, still.kits(query, _WINDOWS)
-    after = max(kits.after, plant.history.trimmed_until or -1)
-    selection = kits._replace(after=after, until=plant.now or -1, dated_only=True)
-    return selection, Steps.covering(selection, plant.settings.rules().zone)
 
 
 def _axis(still: Still, steps: Steps) -> Fields:

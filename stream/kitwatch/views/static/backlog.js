@@ -3,7 +3,7 @@
 import { ActiveAlerts } from "./alerts.js";
 import { useAnswer, useFilters } from "./answers.js";
 import { Kits } from "./kit-tables.js";
-import { html, usePage } from "./lib.js";
+import { html, usePage, useState } from "./lib.js";
 import { Bar, Card, Lead, Loaded, Name, Nothing } from "./parts.js";
 import { Flags } from "./ranking.js";
 import { toView } from "./route.js";
@@ -14,8 +14,9 @@ const AT_FIRST = 15;
 
 export function Backlog() {
   const { line } = useFilters();
-  const { limit, onMore } = useLimit(AT_FIRST);
-  const answer = useAnswer("backlog", { line, limit });
+  const [limit, onMore] = useLimit(AT_FIRST);
+  const [kits, setKits] = useState(AT_FIRST);
+  const answer = useAnswer("backlog", { line, limit, kits });
   const alerts = useAnswer("alerts", { line }).data;
   return html`<${Loaded} answer=${answer}>${(backlog) => {
     if (!backlog.open) return html`<${Lead} title="Nothing is missing">No kit is open.<//>`;
@@ -30,7 +31,7 @@ export function Backlog() {
           <${Waits} rows=${backlog.items} count=${backlog.count} first=${AT_FIRST} alerts=${alerts} onMore=${onMore} isFull />
         <//>
         <${Card} title="The oldest open kits" note="Counted from the order.">
-          <${Kits} label="The oldest open kits" rows=${backlog.oldest} count=${backlog.open} show=${["age", "lacks"]} />
+          <${Kits} label="The oldest open kits" rows=${backlog.oldest} count=${backlog.open} first=${AT_FIRST} onMore=${setKits} show=${["age", "lacks"]} />
         <//>
       </div>`;
   }}<//>`;

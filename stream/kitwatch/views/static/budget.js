@@ -5,9 +5,11 @@ import { report } from "./file.js";
 import { html, usePage } from "./lib.js";
 import { Bar, Card, Lead, Loaded, Name, Nothing, Tile, Tiles, Time } from "./parts.js";
 import { Plot, timeAxis } from "./plot.js";
+import { toView } from "./route.js";
 import { Table } from "./table.js";
 import { capital, counted, duration, money, number, percent } from "./words.js";
 
+const GIST_ROWS = 5;
 const METHODS = {
   optimal: "The best split",
   greedy: "Step by step, where each step helps most",
@@ -29,10 +31,33 @@ export function Budget() {
     <${Age} advice=${advice} />`}<//>`;
 }
 
+/** The gist, for the overview. */
+export function Advice() {
+  const { status } = usePage();
+  return (report ? report.recommendation : status.recommender?.why_none === null) && html`<${Gist} />`;
+}
+
+function Gist() {
+  const advice = useAnswer("recommendation").data;
+  if (!advice?.allocation.length) return null;
+  const rows = advice.allocation.slice(0, GIST_ROWS);
+  return html`<${Card} title="Where money would help" note=${advice.summary} action=${html`<a href=${toView("budget")}>See why</a>`}>
+    <${Table} label="The largest spends" id=${(row) => row.item} rows=${rows} columns=${spendColumns(rows)} />
+  <//>`;
+}
+
+function spendColumns(rows) {
+  return [
+    { title: "Item", cell: (row) => html`<${Name} by="item" name=${row.item} />${row.at_cap && html`<span class="note"> at its cap</span>`}` },
+    { title: "Spend", kind: "text", cell: (row) => html`<${Bar} isLong part=${row.spend / rows[0].spend}>${money(row.spend)}<//>` },
+    { title: "Lead time cut", cell: (row) => percent(1 - row.factor) },
+  ];
+}
+
 function NoAdvice({ why }) {
   return html`<${Lead} title="There is no recommendation ${report ? "in this file" : "yet"}">
-    ${report ? "It needs a budget." : `${capital(why)}.`} Given one, kitwatch works out which items to spend it on. Set
-    <code> recommender.budget </code>in the config, or run <code>kitwatch recommend FILE --budget 100000</code>.
+    ${!report && `${capital(why)}. `}kitwatch splits a budget over the items where it cuts the wait most.${" "}
+    Set <code>recommender.budget</code> in the config, or run <code>kitwatch recommend FILE --budget 100000</code>.
   <//>`;
 }
 
@@ -50,9 +75,7 @@ function Figures({ advice: { budget, spent, saving, interval, backtest, mean_del
 function Allocation({ advice: { allocation: rows, budget } }) {
   const step = 10 ** Math.max(Math.floor(Math.log10(budget / 100)), 0);
   const columns = [
-    { title: "Item", cell: (row) => html`<${Name} by="item" name=${row.item} />${row.at_cap && html`<span class="note"> at its cap</span>`}` },
-    { title: "Spend", kind: "text", cell: (row) => html`<${Bar} isLong part=${row.spend / rows[0].spend}>${money(row.spend)}<//>` },
-    { title: "Lead time", hint: "is cut by", cell: (row) => percent(1 - row.factor) },
+    ...spendColumns(rows),
     { title: "Delay caused", hint: "φ, before → after", kind: "extra", cell: (row) => `${duration(row.phi_before)} → ${duration(row.phi_after)}` },
     { title: `${number(step)} more`, hint: "saves per kit", kind: "extra", cell: (row) => duration(step * row.marginal_gain) },
   ];

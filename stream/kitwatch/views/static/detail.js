@@ -3,16 +3,19 @@
 import { ActiveAlerts, PastAlerts } from "./alerts.js";
 import { useAnswer, useFilters } from "./answers.js";
 import { Kits } from "./kit-tables.js";
-import { html, usePage } from "./lib.js";
+import { html, usePage, useState } from "./lib.js";
 import { Bar, Card, Lead, Loaded, Name, Nothing, Tile, Tiles } from "./parts.js";
 import { Table } from "./table.js";
-import { OwnTrends } from "./trends.js";
+import { heldSince, OwnTrends } from "./trends.js";
 import { capital, counted, duration, number, percent, periodWords } from "./words.js";
+
+const AT_FIRST = 10;
 
 export function Detail() {
   const { route: { view: by, name = "" }, plant } = usePage();
   const { line, period } = useFilters();
-  const answer = useAnswer("detail", { line, period, by, name });
+  const [kits, setKits] = useState(AT_FIRST);
+  const answer = useAnswer("detail", { line, period, by, name, kits });
   const alerts = useAnswer("alerts", { line }).data;
   const own = (list = []) => list.filter((alert) => by === "item" && alert.item === name);
   const figures = answer.data && (answer.data.period === "window" ? answer.data.window : answer.data.all_time);
@@ -26,8 +29,8 @@ export function Detail() {
       <${ActiveAlerts} alerts=${own(alerts?.active)} />
       ${detail.all_time && html`<div class="columns"><${OwnTrends} trend=${detail.trend} /></div>`}
       <div class="columns">
-        ${by === "item" && html`<${Waiting} waiting=${detail.waiting} />`}
-        <${Card} title="Kits it delayed most" note="Items that tie for last share the charge.">
+        ${by === "item" && html`<${Waiting} waiting=${detail.waiting} onMore=${setKits} />`}
+        <${Card} title="Kits it delayed most" note="Items that tie for last share the charge.${heldSince(detail.trend, plant)}">
           ${detail.most_delayed.length
             ? html`<${Kits} label="Kits it delayed most" rows=${detail.most_delayed} show=${["completed", "wait", "penalty"]} />`
             : html`<${Nothing}>It held up no kit.<//>`}
@@ -49,11 +52,11 @@ function Figures({ figures, ever, by }) {
   <//>`;
 }
 
-function Waiting({ waiting }) {
+function Waiting({ waiting, onMore }) {
   const note = waiting && `${counted(waiting.kits, "kit")}, of which ${number(waiting.alone)} for it alone. Oldest first.`;
   return html`<${Card} title="Kits waiting for it" note=${note}>
     ${waiting
-      ? html`<${Kits} label="Kits waiting for it" rows=${waiting.oldest} count=${waiting.kits} first=${10} show=${["age", "lacks"]} />`
+      ? html`<${Kits} label="Kits waiting for it" rows=${waiting.oldest} count=${waiting.kits} first=${AT_FIRST} onMore=${onMore} show=${["age", "lacks"]} />`
       : html`<${Nothing}>No open kit lacks it.<//>`}
   <//>`;
 }
@@ -67,5 +70,5 @@ function Partners({ by, partners: rows, partner_count: count }) {
     { title: "Deliveries", cell: (row) => number(row.deliveries) },
     { title: "Mean delay", cell: (row) => duration(row.mean_delay) },
   ];
-  return html`<${Card} title=${title}><${Table} label=${title} id=${(row) => row[other]} first=${10} ...${{ columns, rows, count }} /><//>`;
+  return html`<${Card} title=${title}><${Table} label=${title} id=${(row) => row[other]} first=${AT_FIRST} ...${{ columns, rows, count }} /><//>`;
 }

@@ -3,6 +3,7 @@
 import { ActiveAlerts } from "./alerts.js";
 import { useAnswer, useFilters } from "./answers.js";
 import { MissingNow } from "./backlog.js";
+import { Advice } from "./budget.js";
 import { html, usePage } from "./lib.js";
 import { Lead, Loaded, Name, Tile, Tiles } from "./parts.js";
 import { RANKED_AT_FIRST, Ranking } from "./ranking.js";
@@ -15,10 +16,10 @@ const MISSING_SHOWN = 5;
 
 export function Overview() {
   const { line, period, by } = useFilters();
-  const { limit, onMore } = useLimit(RANKED_AT_FIRST);
+  const [limit, onMore] = useLimit(RANKED_AT_FIRST);
   const answer = useAnswer("overview", { line, period });
   const ranking = useAnswer("ranking", { line, period, by, limit }).data;
-  const backlog = useAnswer("backlog", { line, limit: MISSING_SHOWN }).data;
+  const backlog = useAnswer("backlog", { line, limit: MISSING_SHOWN, kits: 1 }).data;
   const alerts = useAnswer("alerts", { line }).data;
   const hasRows = ranking?.rows.length > 0;
   return html`<${Loaded} answer=${ranking ? answer : { error: answer.error }}>${(overview) => html`
@@ -34,7 +35,10 @@ export function Overview() {
         ${backlog && html`<${MissingNow} backlog=${backlog} alerts=${alerts} most=${MISSING_SHOWN} />`}
       </div>
     </div>
-    ${overview.kits > 0 && html`<${Histogram} overview=${overview} />`}`}<//>`;
+    <div class="columns uneven">
+      ${overview.kits > 0 && html`<${Histogram} overview=${overview} />`}
+      <${Advice} />
+    </div>`}<//>`;
 }
 
 function Finding({ overview, ranking: { by, rows, count } }) {

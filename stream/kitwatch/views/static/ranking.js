@@ -6,7 +6,7 @@ import { Table } from "./table.js";
 import { capital, duration, percent } from "./words.js";
 
 export const RANKED_AT_FIRST = 12;
-/** A window's φ gets an arrow when it is this far from the all-time one. */
+/** A window's φ gets an arrow at this many times the all-time one. A fall gets none: often another item rose. */
 const NOTABLE = 1.25;
 
 export function Ranking({ ranking: { by, period, rows, count }, alerts, onMore }) {
@@ -37,8 +37,7 @@ export function Flags({ alerts, item }) {
 }
 
 function Arrow({ row: { phi, all_time } }) {
-  if (!all_time) return null;
-  const [tone, sign, words] = phi > all_time.phi ? ["bad", "▲", "above"] : ["good", "▼", "below"];
-  const isNotable = Math.max(phi, all_time.phi) > NOTABLE * Math.min(phi, all_time.phi);
-  return isNotable && html`<span class="arrow ${tone}" role="img" aria-label="${words} its all-time figure">${sign}</span>`;
+  const words = "well above its all-time figure";
+  const isNotable = all_time && phi > NOTABLE * all_time.phi;
+  return isNotable && html`<span class="arrow bad" role="img" title=${words} aria-label=${words}>▲</span>`;
 }

@@ -1,22 +1,22 @@
 // A table that can be sorted and lengthened.
 
+import { report } from "./file.js";
 import { html, usePage, useRef, useState } from "./lib.js";
 import { changed } from "./route.js";
 import { number } from "./words.js";
 
 const MORE = 100;
 
-/** For a long list that is fetched short: `limit` becomes null once a table needs every row. */
+/** How many rows to fetch for a sortable table, and its `onMore`. Sorting needs them all, which is null. */
 export function useLimit(first) {
-  const [isWhole, setWhole] = useState(false);
-  const isSorted = Boolean(usePage().route.sort);
-  return { limit: isWhole || isSorted ? null : first, onMore: () => setWhole(true) };
+  const [limit, setLimit] = useState(first);
+  return [usePage().route.sort ? null : limit, setLimit];
 }
 
 /**
  * A column is `{ title, cell(row), hint?, sort?, kind? }`, or false to leave it out. `sort` names a field of
  * the rows. `kind` holds classes: "text" aligns left, "extra" hides on a phone. The first column heads its row.
- * `count` is how many rows there are, of which `rows` may hold only the first.
+ * `count` is how many rows there are, of which `rows` may hold only the first; `onMore(wanted)` fetches more.
  */
 export function Table({ label, columns, rows, id, first = 15, count = rows.length, onMore }) {
   const [added, setAdded] = useState(0);
@@ -24,8 +24,8 @@ export function Table({ label, columns, rows, id, first = 15, count = rows.lengt
   const { sort } = usePage().route;
   const body = useRef();
   const shown = useSteadyOrder(sorted(rows, shownColumns, sort), id, body).slice(0, first + added);
-  const more = () => (setAdded(added + MORE), onMore?.());
-  const hasMore = shown.length < rows.length || (onMore && !added);
+  const more = () => (setAdded(added + MORE), onMore?.(first + added + MORE));
+  const hasMore = shown.length < rows.length || (onMore && !report);
   return html`<div class="scroller" role="region" aria-label="${label}, as a table" tabindex="0">
       <table>
         <thead><tr>${shownColumns.map((column, at) => heading(column, at, sort))}</tr></thead>

@@ -23,12 +23,16 @@ function useTimeline({ starts, step }) {
   };
 }
 
+/** A sentence, if older kits count in the all-time figures but can no longer be listed or charted. */
+export function heldSince(trend, plant) {
+  return trend.held_since ? ` Kits are held from ${moment(trend.held_since, plant, DATE)}.` : "";
+}
+
 function TrendCard({ title, note, trend, children }) {
   const { plant } = usePage();
   if (!plant.dated) return null;
-  const held = trend.held_since && ` History is held from ${moment(trend.held_since, plant, DATE)}.`;
   const isEmpty = trend.starts.length === 0;
-  return html`<${Card} title=${title} note=${!isEmpty && `${note}, by ${trend.step} of completion.${held ?? ""}`}>
+  return html`<${Card} title=${title} note=${!isEmpty && `By ${trend.step} of completion. ${note}${heldSince(trend, plant)}`}>
     ${isEmpty ? html`<${Nothing}>No kit was completed in this time.<//>` : children}
   <//>`;
 }
@@ -37,7 +41,7 @@ export function PlantTrend() {
   const { line, period, by } = useFilters();
   const answer = useAnswer("trend", { line, period, by: by === "line" ? "item" : by });
   return html`<${Loaded} answer=${answer}>${(trend) => html`
-    <${TrendCard} title="Mean wait over time" note="Split by the ${trend.by} that came last" trend=${trend}>
+    <${TrendCard} title="Mean wait over time" note="Split by the ${trend.by} that came last." trend=${trend}>
       <${Stack} trend=${trend} />
     <//>`}<//>`;
 }
@@ -64,10 +68,10 @@ export function OwnTrends({ trend }) {
   ];
   const demand = [{ label: "Kits that need it (λ)", values: trend.lambda, colour: "series-3" }];
   return html`
-    <${TrendCard} title="Is it getting slower?" note="If only φ rises, others got faster. Means" trend=${trend}>
+    <${TrendCard} title="Is it getting slower?" note="If only φ rises, the others got faster." trend=${trend}>
       <${Lines} trend=${trend} series=${delays} axis=${timeAxis(trend.mean_delay ?? [])} />
     <//>
-    <${TrendCard} title="Is it needed more often?" note="The share of kits that need it (λ)" trend=${trend}>
+    <${TrendCard} title="Is it needed more often?" note="The share of kits that need it (λ)." trend=${trend}>
       <${Lines} trend=${trend} series=${demand} axis=${RATIO_AXIS} />
     <//>`;
 }
@@ -84,7 +88,7 @@ export function Histogram({ overview: { histogram, kits, total_delay, item_delay
     const from = histogram[at - 1]?.up_to;
     if (up_to === 0) return { kits, label: "none", heading: "No wait" };
     if (up_to === null) return { kits, label: `> ${duration(from)}`, heading: `Over ${duration(from)}` };
-    return { kits, label: `≤ ${duration(up_to)}`, heading: `Over ${duration(from)}, up to ${duration(up_to)}` };
+    return { kits, label: `${from ? duration(from) : 0} – ${duration(up_to)}`, heading: `Over ${duration(from)}, up to ${duration(up_to)}` };
   });
   const used = ranges.slice(ranges.findIndex((range) => range.kits), ranges.findLastIndex((range) => range.kits) + 1);
   let within = 0;
@@ -93,7 +97,7 @@ export function Histogram({ overview: { histogram, kits, total_delay, item_delay
   const overstated = ` Kits waited ${duration(total_delay)} in all; adding up every item's delay would claim ${duration(item_delay_sum)}.`;
   return html`<${Card} title="How long kits wait" note=${finding + (item_delay_sum > total_delay ? overstated : "")}>
     <${Plot} type="bar" axis=${COUNT_AXIS} x=${used.map((range) => range.label)} heading=${(at) => used[at].heading}
-      series=${[{ label: "Kits", values: used.map((range) => range.kits), colour: "series-1" }]}
+      series=${[{ label: "Kits", values: used.map((range) => range.kits), colour: "series-1", maxBarThickness: 120 }]}
       summary=${used.map((range) => `${range.heading}: ${counted(range.kits, "kit")}`).join(". ")} />
   <//>`;
 }

@@ -3,7 +3,7 @@
 const NONE = "–";
 const UNITS = [
   { name: "days", seconds: 86400, from: 48 * 3600 },
-  { name: "h", seconds: 3600, from: 2 * 3600 },
+  { name: "h", seconds: 3600, from: 3600 },
   { name: "min", seconds: 60, from: 120 },
   { name: "s", seconds: 1, from: 0 },
 ];
