@@ -60,6 +60,9 @@ class Broker:
             "group.initial.rebalance.delay.ms": 0,
             "group.min.session.timeout.ms": 1000,
             "log.cleaner.backoff.ms": 500,
+            # A killed broker may register again once its former session has lapsed.
+            "broker.heartbeat.interval.ms": 500,
+            "broker.session.timeout.ms": 5000,
         } | (properties or {})
 
     def __enter__(self):

@@ -27,7 +27,7 @@ class Sums:
     @classmethod
     def of(cls, lines: NDArray[Any], names: NDArray[Any], columns: Sequence[NDArray[Any] | None]) -> Self:
         """A column of None counts rows; one of booleans counts those that are true."""
-        keys, row = _group(lines, names)
+        keys, row = group(lines, names)
         parts = np.zeros((len(keys), len(columns), 2), np.int64)
         for at, values in enumerate(columns):
             if values is None or values.dtype == bool:
@@ -70,7 +70,7 @@ class Sums:
         return self.parts[:, :, 0] * float(1 << _BITS) + self.parts[:, :, 1]
 
 
-def _group(lines: NDArray[Any], names: NDArray[Any]) -> tuple[Int64, NDArray[np.intp]]:
+def group(lines: NDArray[Any], names: NDArray[Any]) -> tuple[Int64, NDArray[np.intp]]:
     """The distinct keys, and each row's place among them."""
     width = int(names.max(initial=0)) + 1
     cells = (int(lines.max(initial=0)) + 1) * width

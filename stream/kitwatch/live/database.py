@@ -23,6 +23,7 @@ PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
 _KEPT_RECOMMENDATIONS = 1_000
+_PROBE_BYTES = 1 << 20
 
 
 class NotStored(Exception):
@@ -85,6 +86,13 @@ class Database:
         self._write(
             ("INSERT OR REPLACE INTO recommendations VALUES (?, ?)", [(key.decode(), event.decode())]),
             (oldest, [(_KEPT_RECOMMENDATIONS,)]),
+        )
+
+    def probe(self) -> None:
+        """Raises NotStored unless there is room for a batch."""
+        self._write(
+            ("INSERT INTO rows VALUES (x'ff', zeroblob(?))", [(_PROBE_BYTES,)]),
+            ("DELETE FROM rows WHERE key = x'ff'", [()]),
         )
 
     def _write(self, *statements: tuple[str, Sequence[Sequence[object]]]) -> None:

@@ -1,6 +1,7 @@
 """The pipeline without a broker: the same engine and monitor, over SQLite."""
 
 import asyncio
+import contextlib
 import logging
 import time
 from collections.abc import Callable, Sequence
@@ -97,6 +98,8 @@ class Embedded(Pipeline):
         due = 0
         while True:
             while self.clock() < due:
+                if self._write_problem:
+                    await self._on_thread(self._probe)
                 await asyncio.sleep(min(sweep_interval(revisable_for) / SECOND, 1))
             try:
                 step = await self._on_thread(
@@ -106,6 +109,12 @@ class Embedded(Pipeline):
                 step = Step()
             if step.expired < MOST_EXPIRED_AT_ONCE:
                 due = self.clock() + sweep_interval(revisable_for)
+
+    def _probe(self) -> None:
+        """A run that is not ready gets no requests, so it must find out by itself that there is room."""
+        with contextlib.suppress(NotStored):
+            self._database.probe()
+            self._write_problem = None
 
     def _advance(self, take_step: Callable[[Engine, int], Step]) -> Step:
         engine, now = self._engine, self.clock()

@@ -142,4 +142,4 @@ class Monitor:
 
 def _horizon(settings: Settings) -> int:
     """How much event time the history must span, for the window, the trends, alerts and the recommender."""
-    return max(settings.window, 90 * DAY, 2 * lookback(settings.alerts), settings.recommender.lookback)
+    return max(settings.window, 90 * DAY, lookback(settings.alerts) * 5 // 4, settings.recommender.lookback)

@@ -9,6 +9,7 @@ from kitwatch.indices.plant import Plant
 from kitwatch.indices.totals import By, Figures, Totals
 from kitwatch.kits.columns import Names
 from kitwatch.kits.times import SECOND, to_iso
+from kitwatch.views.backlog import backlog_fields
 
 _EXAMPLES = 10
 
@@ -22,6 +23,7 @@ def build_report(plant: Plant, by: By = "item") -> dict[str, Any]:
         **headline(overall),
         "items": ranked(plant.totals, plant.names, "item"),
         "alerts": [alert_fields(alert) for alert in plant.alerts],
+        "backlog": backlog_fields(plant),
         "measure_from": plant.settings.measure_from,
         "now": None if plant.now is None else to_iso(plant.now),
         "rejected_by_reason": dict(sorted(plant.rejected.items())),

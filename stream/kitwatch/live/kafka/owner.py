@@ -83,8 +83,9 @@ class Owner:
                 writer = await stack.enter_async_context(
                     open_writer(options, self._settings.name, self.partition)
                 )
-                await restore(reader, self._changelog, self._shard)
-                starts, ends = await reader.bounds(self.inputs)
+                changelog = self._changelog
+                starts, ends = await reader.bounds([changelog, *self.inputs])
+                await restore(reader, changelog, starts[changelog], ends[changelog], self._shard)
             stored = stored_position(self._shard.rows.get(POSITION_KEY), self.inputs)
             position = check_input(stored, starts, ends, self._settings.kafka.accept_lost_input)
             self._caught_up = {tp.topic: offset >= ends[tp] for tp, offset in position.items()}

@@ -32,9 +32,9 @@ def stored_position(row: bytes | None, inputs: list[TopicPartition]) -> Offsets:
     return {partition: position.offsets.get(partition.topic, 0) for partition in inputs}
 
 
-async def restore(reader: Reader, changelog: TopicPartition, shard: Shard) -> None:
-    """Call only once the former writer is fenced."""
-    starts, ends = await reader.bounds([changelog])
+async def restore(reader: Reader, changelog: TopicPartition, start: int, end: int, shard: Shard) -> None:
+    """`end` must have been taken after the former writer was fenced."""
+    starts, ends = {changelog: start}, {changelog: end}
     held, shard.read_until = shard.read_until, None
     if not held or not await _nothing_after(reader, changelog, held, ends):
         # Rows that another owner deleted meanwhile may have left no trace in a compacted log: start afresh.
@@ -42,7 +42,7 @@ async def restore(reader: Reader, changelog: TopicPartition, shard: Shard) -> No
         reader.seek(starts)
         async for _, records in reader.until(ends):
             _apply(rows, records)
-    shard.read_until = ends[changelog]
+    shard.read_until = end
 
 
 def check_input(position: Offsets, starts: Offsets, ends: Offsets, accept_loss: bool) -> Offsets:

@@ -1,0 +1,34 @@
+"""kitwatch, but a commit stops between its output and its changelog while the file $HOLD exists.
+
+With $UNSAFE set the guarantee is off: the output is committed first and apart, as at-least-once would.
+"""
+
+import asyncio
+import os
+from pathlib import Path
+
+from kitwatch.cli.main import main
+from kitwatch.live.kafka.transactions import Writer
+
+send, commit = Writer._send, Writer.commit
+
+
+async def held_send(self, partition, batches):
+    while partition.topic.endswith("changelog") and Path(os.environ["HOLD"]).exists():
+        await asyncio.sleep(0.01)
+    return await send(self, partition, batches)
+
+
+async def commit_in_two(self, records, consumed):
+    state = {
+        partition: records.pop(partition) for partition in list(records) if "changelog" in partition.topic
+    }
+    await commit(self, records, dict.fromkeys(consumed, 0))
+    return await commit(self, state, consumed)
+
+
+if __name__ == "__main__":
+    Writer._send = held_send
+    if os.environ.get("UNSAFE"):
+        Writer.commit = commit_in_two
+    raise SystemExit(main())
