@@ -7,6 +7,8 @@ the sum for a split within the budget, and leaves one problem per piece of a cur
 So the bound holds whatever the weights and the price, however they were found.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from kitwatch.allocation.curves import Curves
@@ -26,18 +28,21 @@ def money_price(curves: Curves, load: Floats, budget: float) -> float:
     return float(2**high)
 
 
-def loads(rows: Problem, weights: Floats) -> Floats:
-    """Any weights ≥ 0 will do, so long as each kit has one above 0."""
-    return rows.item_sum(weights / rows.kit_sum(weights)[rows.kit] * rows.lead)
+class Bound(NamedTuple):
+    #: No split of the budget gives a lower total delay.
+    total_delay: float
+    #: Per item, what cutting its factor by 1 is worth in money, at the weights and price of this bound.
+    worth: Floats
 
 
-def least_delay(rows: Problem, curves: Curves, load: Floats, budget: float) -> float:
-    """No split of the budget gives a lower total delay. The last item is the one that stays as it is."""
-    load, fixed = load[:-1], load[-1]
+def prove(rows: Problem, curves: Curves, weights: Floats, budget: float) -> Bound:
+    """Any weights ≥ 0 will do, if each kit has one above 0. The last item is one that stays as it is."""
+    loads = rows.item_sum(weights / rows.kit_sum(weights)[rows.kit] * rows.lead)
+    load, fixed = loads[:-1], loads[-1]
     price = money_price(curves, load, budget)
     spend = curves.demand(load[curves.item] / price)
     total = np.sum(load * (curves.floor + curves.by_item(curves.left(spend)))) + fixed
     allowed = rows.allowed.sum()
     # The worst that rounding can do to sums of this many positive terms.
     rounding = np.finfo(float).eps * (len(rows.lead) + len(spend) + 32) * (total + allowed + price * budget)
-    return float(total - allowed - price * (budget - spend.sum()) - rounding)
+    return Bound(float(total - allowed - price * (budget - spend.sum()) - rounding), load / price)

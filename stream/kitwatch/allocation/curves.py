@@ -35,7 +35,8 @@ class Curves:
         #: Per item.
         self.floor = floor
         self._pieces = pieces
-        item, self.shape, self.start, self.scale, self.depth, self.room = pieces.T.copy()
+        columns: list[Floats] = list(pieces.T.copy())
+        item, self.shape, self.start, self.scale, self.depth, self.room = columns
         #: The item of each piece.
         self.item = item.astype(np.intp)
         #: The most that each item can take.

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from kitwatch.allocation.curves import Curves
-from kitwatch.allocation.optimal import optimal
+from kitwatch.allocation.optimal import optimal, without_waste
 from kitwatch.allocation.problem import Floats, Problem
 from kitwatch.allocation.rivals import greedy, proportional
 from kitwatch.settings.recommender import Method
 
 #: The budget curve's points, as multiples of the budget.
-_MULTIPLES = (0.25, 0.5, 1, 1.5, 2, 4)
+_MULTIPLES = (0.25, 0.5, 1, 2, 4)
 
 
 class Split(NamedTuple):
@@ -37,8 +37,10 @@ def compare(problem: Problem, curves: Curves, budget: float) -> tuple[dict[Metho
         "proportional": split(problem, curves, budget, "proportional"),
     }
     # Another method may land inside the solver's tolerance. Then its split is the best one known.
-    splits["optimal"] = min(splits.values(), key=lambda found: found.mean_delay)
-    return splits, min(best.lower_bound, splits["optimal"].mean_delay)
+    spend, mean_delay = min(splits.values(), key=lambda found: found.mean_delay)
+    if mean_delay < best.mean_delay:
+        splits["optimal"] = Split(without_waste(problem, curves, spend), mean_delay)
+    return splits, min(best.lower_bound, mean_delay)
 
 
 def budget_curve(

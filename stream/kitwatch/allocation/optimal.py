@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kitwatch.allocation.bound import least_delay, loads, money_price
+from kitwatch.allocation.bound import prove
 from kitwatch.allocation.curves import Curves
 from kitwatch.allocation.interior import InteriorPoint
 from kitwatch.allocation.problem import Floats, Problem
 from kitwatch.allocation.rivals import in_proportion
+from kitwatch.kits.columns import Mask
 
 #: The most by which the result may exceed its bound, relative to the result.
 PROMISED_GAP = 1e-3
@@ -61,10 +62,10 @@ class _Search:
         self._rows = _contenders(problem, curves.factors(np.full(problem.items, budget)))
         contends = self._rows.item_sum(None)[curves.item] > 0
         self._open = curves.only(contends & (curves.useful(budget) > 1e-13 * curves.scale))
+        self._most = self._open.by_item(self._open.useful(budget))
         nothing = np.zeros(problem.items)
         self._best = Optimum(nothing, self._mean_delay(nothing), 0.0)
-        #: The loads behind the best bound.
-        self._load = nothing
+        self._worth = nothing
 
     def run(self, gap: float, fine_gap: float) -> Optimum:
         if not len(self._open.item):
@@ -74,43 +75,39 @@ class _Search:
         # Past the precision of floats a step can come out as NaN. What was found by then stands.
         with np.errstate(all="ignore"):
             for steps in range(_MOST_STEPS):
-                self._try(self._open.by_item(point.spend()))
-                self._prove(point.weights())
-                # Squaring takes weight off the rows that are plainly not last, and saves many steps.
-                self._prove(point.weights() ** 2)
+                self._look_at(point)
                 tired = steps * len(self._rows.lead) > _FINE_EFFORT or steps > _FINE_STEPS
                 if self._best.within(gap if tired else fine_gap):
                     break
                 point.step()
                 if not point.gap > 0:
                     break
-        return self._without_dust(gap, fine_gap)
+        best = self._best
+        reached = 1 - best.lower_bound / max(best.mean_delay, NEGLIGIBLE)
+        tidied = (self._scored(best.spend * self._wanted(doubt)) for doubt in (1.001, 1.03, 1.3))
+        return next(
+            (tidy for tidy in tidied if tidy.within(min(2 * max(reached, fine_gap), 1.5 * gap))), best
+        )
 
-    def _try(self, shares: Floats) -> None:
-        found = self._scored(shares)
-        if found.mean_delay < self._best.mean_delay:
-            self._best = found
+    def _look_at(self, point: InteriorPoint) -> None:
+        self._prove(point.weights())
+        # A power takes weight off the rows that are plainly not last, which saves many steps.
+        self._prove(np.square(np.square(point.weights())))
+        spend = self._open.by_item(point.spend())
+        found = [self._best, self._scored(spend), self._scored(spend * self._wanted(1.001))]
+        self._best = min(found, key=lambda optimum: optimum.mean_delay)
 
     def _prove(self, weights: Floats) -> None:
-        load = loads(self._rows, weights)
-        bound = least_delay(self._rows, self._curves, load, self._budget) / self._kits
-        if bound > self._best.lower_bound:
-            self._best, self._load = self._best._replace(lower_bound=bound), load[:-1]
+        bound = prove(self._rows, self._curves, weights, self._budget)
+        if (mean := bound.total_delay / self._kits) > self._best.lower_bound:
+            self._best, self._worth = self._best._replace(lower_bound=mean), bound.worth
 
-    def _without_dust(self, gap: float, fine_gap: float) -> Optimum:
-        """An interior point leaves a little money on every item. Move it off those not worth their price."""
-        best, curves = self._best, self._open
-        reached = 1 - best.lower_bound / max(best.mean_delay, NEGLIGIBLE)
-        worth = self._load[curves.item] / money_price(curves, self._load, self._budget)
-        for benefit_of_doubt in (1.001, 1.03, 1.3):
-            wanted = curves.by_item(curves.demand(worth * benefit_of_doubt)) > 0
-            found = self._scored(best.spend * wanted)
-            if found.within(min(2 * max(reached, fine_gap), 1.5 * gap)):
-                return found
-        return best
+    def _wanted(self, benefit_of_doubt: float) -> Mask:
+        """The items that are worth their price. An interior point leaves a little money on the others too."""
+        return self._open.by_item(self._open.demand(self._worth[self._open.item] * benefit_of_doubt)) > 0
 
     def _scored(self, shares: Floats) -> Optimum:
-        spend = in_proportion(shares, self._open.by_item(self._open.useful(self._budget)), self._budget)
+        spend = in_proportion(shares, self._most, self._budget)
         return self._best._replace(spend=spend, mean_delay=self._mean_delay(spend))
 
     def _mean_delay(self, spend: Floats) -> float:

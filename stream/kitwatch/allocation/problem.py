@@ -70,26 +70,24 @@ class Problem:
         last = self.last(leads, tolerance)
         return self.item_sum((self.delays(leads) / self.kit_sum(last))[self.kit] * last)
 
-    def margins(self, leads: Floats) -> Floats:
-        """Per row, the most that its kit gains if it alone gets faster: 0 unless it is last, untied."""
+    def runner_up(self, leads: Floats) -> Floats:
+        """Per kit, the second longest lead time: in a tie, the longest."""
         last = self.last(leads)
-        runner_up = np.maximum(self.kit_max(leads * ~last), self.allowed)
-        margin = np.maximum(self.kit_max(leads) - runner_up, 0) * (self.kit_sum(last) == 1)
-        return margin[self.kit] * last
+        return self.kit_max(leads * (~last | (self.kit_sum(last) > 1)[self.kit]))
 
     def rows_of(self, kits: Indices) -> Indices:
         size = self.size[kits]
-        return np.repeat(self.first_row[kits] - (np.cumsum(size) - size), size) + np.arange(size.sum())
+        rows: Indices = np.arange(size.sum())
+        rows += np.repeat(self.first_row[kits] - (np.cumsum(size) - size), size)
+        return rows
 
     def take(self, kits: Indices) -> Self:
         rows = self.rows_of(kits)
         return type(self)(self.items, self.size[kits], self.allowed[kits], self.item[rows], self.lead[rows])
 
-    def kits_by_item(self, among: Mask) -> list[Indices]:
-        """For each item, the kits in which it has one of the rows `among`."""
-        item = self.item[among]
-        ends = np.cumsum(np.bincount(item, minlength=self.items))
-        return np.split(self.kit[among][np.argsort(item, kind="stable")], ends)[:-1]
+    def rows_by_item(self) -> list[Indices]:
+        ends = np.cumsum(np.bincount(self.item, minlength=self.items))
+        return np.split(np.argsort(self.item, kind="stable"), ends[:-1])
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,7 @@
 """The two methods that `optimal` is compared with."""
 
+import math
+
 import numpy as np
 
 from kitwatch.allocation.curves import Curves
@@ -30,38 +32,44 @@ def greedy(problem: Problem, curves: Curves, budget: float) -> Floats:
 
     It stops when no step gains anything, which ties bring about early.
     """
-    steps = min(max(4 * problem.items, 200), 2000)
-    step = budget / steps
-    spend, factors = np.zeros(problem.items), np.ones(problem.items)
-    kits_of = problem.kits_by_item(np.ones(len(problem.item), bool))
-    gains = step_gains(problem, factors, curves.factors(spend + step))
-    unspent, noise = budget, 1e-12 * problem.lead.sum()
+    step = budget / min(max(2 * problem.items, 200), 1000)
+    spend, factors, rows_of = np.zeros(problem.items), np.ones(problem.items), problem.rows_by_item()
+    offers, runner_up = _offers(problem, factors, curves.factors(spend + step))
+    gains, noise, unspent = problem.item_sum(offers), 1e-12 * offers.sum(), budget
     while unspent > 1e-6 * step and gains.max() > noise:
         best = int(gains.argmax())
-        # Only this item's kits change, so take out what they offered and put in what they offer now.
-        touched = problem.take(kits_of[best])
-        gains -= step_gains(touched, factors, curves.factors(spend + step))
+        # Only the kits in which this item is last or next to last change what a step would gain.
+        kits = problem.kit[rows_of[best]]
+        kits = kits[factors[best] * problem.lead[rows_of[best]] >= runner_up[kits]]
+        touched, rows = problem.take(kits), problem.rows_of(kits)
         taken = min(step, unspent, curves.cap[best] - spend[best])
         spend[best] += taken
         unspent -= taken
         factors = curves.factors(spend)
-        gains[best] = 0
-        gains += step_gains(touched, factors, curves.factors(spend + step))
+        was = offers[rows]
+        offers[rows], runner_up[kits] = _offers(touched, factors, curves.factors(spend + step))
+        gains += touched.item_sum(offers[rows] - was)
+        gains[best] = offers[rows_of[best]].sum()
     return _within(spend, curves.cap, budget)
 
 
 def step_gains(problem: Problem, factors: Floats, stepped: Floats) -> Floats:
     """For each item, the fall in total delay if its factor alone became the `stepped` one."""
+    return problem.item_sum(_offers(problem, factors, stepped)[0])
+
+
+def _offers(problem: Problem, factors: Floats, stepped: Floats) -> tuple[Floats, Floats]:
+    """`step_gains` for each row, and each kit's runner-up."""
     leads = problem.scaled(factors)
-    return problem.item_sum(np.minimum(problem.margins(leads), leads - problem.scaled(stepped)))
+    runner_up = problem.runner_up(leads)
+    stops_at = np.maximum(np.maximum(runner_up, problem.allowed)[problem.kit], problem.scaled(stepped))
+    return np.maximum(leads - stops_at, 0), runner_up
 
 
 def _within(spend: Floats, cap: Floats, budget: float) -> Floats:
-    """Near the budget, round to multiples of its last binary digit: their sum is exact in any order."""
+    """The largest spend gives up what rounding could add, in whatever order the spends are summed."""
     spend = np.minimum(spend, cap)
-    if spend.sum() <= budget * (1 - 1e-9):
-        return spend
-    grain = np.spacing(budget)
-    grains = np.floor(spend / grain)
-    grains[grains.argmax()] -= max(int(grains.astype(np.int64).sum()) - int(budget / grain), 0)
-    return np.asarray(grains * grain)
+    excess = math.fsum([*spend, -budget]) + (np.count_nonzero(spend) - 1) * math.ulp(budget)
+    if excess > 0:
+        spend[spend.argmax()] -= excess
+    return spend

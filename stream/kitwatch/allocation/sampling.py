@@ -24,4 +24,5 @@ def sample_recent(
 
 def _recent(kits: KitColumns, after: int, until: int) -> Mask:
     # A kit with no dates "completes" at its delay, so a cut by that time would keep only the slow ones.
-    return (kits.completed_at > after) & (kits.completed_at <= until) | (kits.ordered_at == UNDATED)
+    undated: Mask = kits.ordered_at == UNDATED
+    return undated | (kits.completed_at > after) & (kits.completed_at <= until)

@@ -27,16 +27,12 @@ def penalties_if_faster(problem: Problem, rows: Mask, share: float) -> Floats:
 
 def ledger(problem: Problem, share: float, items: Mask) -> list[LedgerRow]:
     """The rows of these items. One that is never last changes nothing, and has no row."""
-    late = problem.delays(problem.lead)[problem.kit] > 0
+    holds_up = problem.last(problem.lead) & (problem.delays(problem.lead) > 0)[problem.kit]
     rows = []
-    for item, kits in enumerate(
-        problem.kits_by_item(problem.last(problem.lead) & late & items[problem.item])
-    ):
-        if len(kits):
-            held_up = problem.take(kits)
-            changes = penalties_if_faster(held_up, held_up.item == item, share) - held_up.penalties(
-                held_up.lead
-            )
+    for item, own in enumerate(problem.rows_by_item()):
+        if items[item] and holds_up[own].any():
+            held = problem.take(problem.kit[own[holds_up[own]]])
+            changes = penalties_if_faster(held, held.item == item, share) - held.penalties(held.lead)
             others = np.flatnonzero(changes)
             rows.append(LedgerRow(item, others, changes[others] / len(problem)))
     return rows

@@ -98,7 +98,8 @@ def _items(sample: Sample, curves: Curves, spend: Floats) -> list[dict[str, Any]
         "spend": spend,
         "factor": factors,
         "phi_before": problem.penalties(problem.lead) / (kits * SECOND),
-        "phi_after": problem.penalties(problem.scaled(factors), _LEVEL) / (kits * SECOND),
+        "phi_after": problem.penalties(problem.scaled(factors), _LEVEL if spend.any() else 0)
+        / (kits * SECOND),
         "lambda": kits / len(problem),
         "kits": kits.astype(int),
         "marginal_gain": gain,

@@ -10,6 +10,7 @@ from kitwatch.kits.durations import spoken
 from kitwatch.kits.times import SECOND
 from kitwatch.settings.checking import nearest
 from kitwatch.settings.recommender import RecommenderSettings
+from kitwatch.views.terminal_text import counted
 
 _NAMED_ITEMS = 3
 
@@ -28,7 +29,7 @@ def summary(answer: dict[str, Any]) -> str:
         reason = f"the {answer['method']} method finds no spend that cuts it" if budget else "the budget is 0"
         return f"The mean kit delay stays at {spoken(before)}: {reason}."
     text = (
-        f"Spending {money(answer['spent'])} on {funded:,} item{'s' * (funded > 1)} cuts the mean kit delay "
+        f"Spending {money(answer['spent'])} on {counted(funded, 'item')} cuts the mean kit delay "
         f"from {spoken(before)} to {spoken(round(answer['mean_delay_after'], 6))} "
         f"({answer['saving'] / before:.1%})."
     )

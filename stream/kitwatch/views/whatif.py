@@ -14,6 +14,8 @@ from kitwatch.kits.durations import spoken
 from kitwatch.kits.times import SECOND
 from kitwatch.settings.checking import nearest
 
+WHATIF_PERCENT, LEDGER_PERCENT = 20.0, 1.0
+
 
 def whatif_for(
     plant: Plant, items: Sequence[str], suppliers: Sequence[str], percent: float
