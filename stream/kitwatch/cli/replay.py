@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import os
 import sys
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, BinaryIO
@@ -37,6 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    # Replay has no use for BLAS, whose threads would spin beside it.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from kitwatch.kits.revisions import encode_revision
     from kitwatch.views.comparison import build_comparison
     from kitwatch.views.report import build_report

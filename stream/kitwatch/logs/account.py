@@ -39,9 +39,9 @@ class FileAccount:
 class Account:
     files: list[FileAccount]
     rejects: list[Reject]
+    arrivals_before_order: int
     #: `from`, `until` and `line`, if kits were selected. The counts below are of the selected kits.
     selection: dict[str, str | None] | None = None
-    arrivals_before_order: int = 0
     single_item_kits: int = 0
     tied_kits: int = 0
     open_kits: int = 0
@@ -53,10 +53,7 @@ class Account:
         return sum(file.rows for file in self.files)
 
     def count(self, completed: KitColumns, still_open: KitColumns) -> None:
-        self.arrivals_before_order = sum(
-            int(np.count_nonzero(kits.arrived < kits.per_row(kits.ordered_at)))
-            for kits in (completed, still_open)
-        )
+
         self.single_item_kits = int(np.count_nonzero(completed.size == 1))
         is_last = completed.arrived == completed.per_row(completed.completed_at)
         tied = completed.per_kit(np.add, is_last.astype(np.int32)) > 1

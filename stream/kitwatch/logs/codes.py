@@ -1,49 +1,61 @@
 """Numbers for the ids and names in all of a replay's files, so that the join works on integers."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from kitwatch.kits.columns import Int32, Int64, Vocabulary
+from kitwatch.kits.columns import Int32, Vocabulary
 
-#: The code of null.
+#: The code of null. As an index it finds the last entry, which tables by code keep for it.
 NO_NAME = -1
 
 
 class Codebook:
-    """Several threads may encode at once."""
+    """Several threads may encode at once. `names` and what builds on it are for when all have done."""
 
     def __init__(self) -> None:
         self._categories = pl.Categories.random()
+        self.kind = pl.Categorical(self._categories)
         # Polars forgets the codes when the last column that uses them goes.
-        self._anchor = pl.Series([], dtype=pl.Categorical(self._categories))
+        self._anchor = pl.Series([], dtype=self.kind)
+        self._names: pl.Series | None = None
+
+    def __len__(self) -> int:
+        return len(self.names())
 
     def encode(self, names: pl.Series) -> Int32:
-        if names.null_count() == len(names):
-            return np.full(len(names), NO_NAME, np.int32)
-        return names.cast(self._anchor.dtype).to_physical().cast(pl.Int32).fill_null(NO_NAME).to_numpy()
+        codes = names.cast(self.kind).to_physical().fill_null(2**32 - 1)
+        return codes.to_numpy().view(np.int32)
 
-    def names(self) -> pl.Series:
-        """By code."""
-        return self._categories.to_series()
+    def name(self, code: int) -> str:
+        return self._categories[code] or ""
 
-    def ranks(self) -> Int64:
+    def names(self, codes: NDArray[Any] | None = None) -> pl.Series:
+        if self._names is None:
+            self._names = self._categories.to_series()
+        return self._names if codes is None else self._names.gather(codes)
+
+    def ranks(self) -> Int32:
         """By code, each name's place in the order of names. NO_NAME comes last."""
-        order = self.names().arg_sort(nulls_last=True).to_numpy()
-        ranks = np.full(len(order) + 1, len(order))
-        ranks[order] = np.arange(len(order))
+        ranks = np.full(len(self) + 1, len(self), np.int32)
+        ranks[self.names().arg_sort(nulls_last=True).to_numpy()] = np.arange(len(self))
         return ranks
 
     def translate(self, codes: Int32, vocabulary: Vocabulary) -> Int32:
         """Only the names that `codes` uses enter the vocabulary."""
-        names = self.names()
-        is_used = np.zeros(len(names) + 1, bool)
+        is_used = np.zeros(len(self) + 1, bool)
         is_used[codes] = True
         used = np.flatnonzero(is_used[:-1])
         translated = np.zeros(len(is_used), np.int32)
-        translated[used] = vocabulary.codes(names.gather(used).to_list())
-        return translated[codes]
+        translated[used] = vocabulary.codes(self.names(used).to_list())
+        return translated.take(codes)
 
 
 class Codebooks:
     def __init__(self) -> None:
         self.kits, self.items, self.lines, self.suppliers = (Codebook() for _ in range(4))
+
+    def by_role(self) -> dict[str, Codebook]:
+        return {"kit": self.kits, "item": self.items, "line": self.lines, "supplier": self.suppliers}

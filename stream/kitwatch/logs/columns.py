@@ -1,29 +1,61 @@
 """One column of a table, as text."""
 
+import shlex
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import polars as pl
 
 from kitwatch.kits.columns import Int64
-from kitwatch.logs.account import FileAccount
+from kitwatch.logs.sheets import BLANKS
+from kitwatch.settings.reading import ReadingSettings
 
 
 @dataclass
 class Column:
+    file: str
     header: str
-    #: Trimmed. Empty cells and placeholders are null.
-    texts: pl.Series
+    #: As they stand in the file.
+    cells: pl.Series
     lines: Int64
-    account: FileAccount
+    reading: ReadingSettings
+    #: The decimal mark that goes with the file's format.
+    usual_mark: str
+    #: Each choice that was made in reading it.
+    notes: list[str] = field(default_factory=list)
+    #: The reason and the detail for each cell that cannot be used, by its row.
+    faults: dict[int, tuple[str, str]] = field(default_factory=dict)
+    _texts: pl.Series | None = field(default=None, init=False)
+
+    @property
+    def texts(self) -> pl.Series:
+        """Trimmed. Empty cells and placeholders are null."""
+        if self._texts is None:
+            self._texts = self.trim(self.cells)
+        return self._texts
 
     @property
     def label(self) -> str:
-        return f"{self.account.name}: the column {self.header!r}"
+        return f"{self.file}: the column {self.header!r}"
+
+    def trim(self, cells: pl.Series) -> pl.Series:
+        texts = cells.str.strip_chars(BLANKS)
+        is_empty = texts.is_in(["", *(text.strip(BLANKS) for text in self.reading.na)]).fill_null(False)
+        return texts.set(is_empty, None) if is_empty.any() else texts
 
     def example(self, row: int) -> str:
         return f"{self.texts[row][:60]!r} on line {self.lines[row]}"
+
+    def refuse(self, is_faulty: pl.Series, reason: str, fault: str, *, suggest_na: bool = False) -> None:
+        rows = is_faulty.arg_true()
+        for row, text in zip(rows, self.cells.gather(rows).str.strip_chars(BLANKS), strict=True):
+            detail = f"the column {self.header!r} {fault}"
+            if text:
+                detail += f": {text[:60]!r}"
+                if suggest_na and len(text) <= 60 and not set(text) & set("45678"):
+                    detail += f"; if that stands for an empty cell, add --na {shlex.quote(text)}"
+            self.faults.setdefault(row, (reason, detail))
 
 
 class Distinct(NamedTuple):
@@ -38,8 +70,7 @@ class Distinct(NamedTuple):
         return cls(texts.drop_nulls().unique(maintain_order=True).to_list(), texts)
 
     def map(self, read: Callable[[str], object], kind: type[pl.DataType]) -> pl.Series:
-        read_values = pl.Series([read(value) for value in self.values], dtype=kind)
-        return read_values.gather(self.positions())
+        return pl.Series([read(value) for value in self.values], dtype=kind).gather(self.positions())
 
     def positions(self) -> pl.Series:
         """For each row, where its text is among `values`."""

@@ -14,7 +14,7 @@ from kitwatch.logs.columns import Column, Distinct
 from kitwatch.logs.instants import NO_TIME, in_range, localize, usual_instants
 from kitwatch.logs.roles import plain
 from kitwatch.logs.spellings import day_readings, time_of_day, utc_offset
-from kitwatch.settings.reading import ANY_COLUMN, ReadingSettings
+from kitwatch.settings.reading import ANY_COLUMN
 
 _WORDS = {
     "ymd": "year first",
@@ -35,24 +35,21 @@ _COMPACT_MINUTES = r"^((?:19[7-9]|2[01][0-9])[0-9][01][0-9][0-3][0-9])T?([012][0
 _EXCEL_1970, _EXCEL_END = 25_569, 73_416
 
 
-def read_dates(
-    column: Column, clocks: Column | None, zone: tzinfo, reading: ReadingSettings, *, day_end: bool = False
-) -> Int64:
+def read_dates(column: Column, clocks: Column | None, zone: tzinfo, *, day_end: bool = False) -> Int64:
     """NO_TIME where a cell is empty or unreadable. `clocks` holds the time of day, if that stands apart."""
-    given = {plain(header) or header: spellings for header, spellings in reading.spellings().items()}
+    given = {plain(header) or header: spellings for header, spellings in column.reading.spellings().items()}
     named = given.get(plain(column.header))
     if clocks is None and named is None:
-        instants = usual_instants(column.texts, zone)
-        if np.count_nonzero(instants == NO_TIME) == column.texts.null_count():
+        texts = column.texts if column.reading.na else column.cells
+        instants = usual_instants(texts, zone)
+        if np.count_nonzero(instants == NO_TIME) == texts.null_count():
             return instants
     parts = _parts(column.texts)
     days = Distinct.of(parts["day"])
     readings = {day: day_readings(day) for day in days.values}
     spellings = named or _settle(column, _evidence(parts, days, readings), readings, given.get(ANY_COLUMN))
     if spellings and spellings != ["ymd"]:
-        column.account.notes.append(
-            f"{column.header!r} is read {' or '.join(map(_WORDS.__getitem__, spellings))}"
-        )
+        column.notes.append(f"{column.header!r} is read {' or '.join(map(_WORDS.__getitem__, spellings))}")
     wall = days.map(lambda day: _pick(readings[day], spellings), pl.Int64)
     parts = parts.with_columns(
         wall=wall, **{kind: pl.lit(None, pl.Int64) for kind in ("excel", "epoch") if kind not in spellings}

@@ -15,7 +15,9 @@ _BETWEEN_OBJECTS = re.compile(rb"^\}(?=\s*\{)", re.MULTILINE)
 
 
 def is_document(head: bytes) -> bool:
-    return bool(_ARRAY_START.match(head) or _DOCUMENT_START.match(head))
+    return (
+        bool(_ARRAY_START.match(head) or _DOCUMENT_START.match(head)) and len(_OBJECT_LINE.findall(head)) < 2
+    )
 
 
 def is_json_lines(head: bytes) -> bool:

@@ -15,6 +15,7 @@ NO_TIME = -1
 # Polars by itself would take a 60th second, or a space for a digit.
 _SECONDS = "^[12][0-9]{3}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-5][0-9]"
 _FRACTION_AND_ZONE = r"(?:\.[0-9]{1,6})?(?:Z|[+-](?:[01][0-9]|2[0-3]):[0-5][0-9])?$"
+_SAMPLE = 1_000
 _COMMONEST = re.compile(_SECONDS + "Z?$")
 
 
@@ -23,6 +24,10 @@ def usual_instants(texts: pl.Series, zone: tzinfo) -> Int64:
     first = texts.first(ignore_nulls=True)
     if not isinstance(first, str) or not re.match(_SECONDS, first):
         return np.full(len(texts), NO_TIME)
+    if len(texts) > _SAMPLE and len(texts.head(_SAMPLE).rle()) < _SAMPLE // 2:
+        # Such as the order's date, on every row of its kit.
+        lengths, values = texts.rle().struct.unnest()
+        return np.repeat(usual_instants(values, zone), lengths.to_numpy())
     if _COMMONEST.match(first):
         between, suffix = first[10], first[19:]
         if texts.str.contains(_SECONDS.replace("[T ]", between) + suffix + "$").all():
@@ -37,6 +42,7 @@ def event_instants(texts: pl.Series, zone: tzinfo, *, day_end: bool = False) -> 
     if len(left := np.flatnonzero(instants == NO_TIME)):
         rest = texts.gather(left)
         known = {text: _instant(text, zone, day_end) for text in rest.drop_nulls().unique()}
+        instants = instants.copy()
         instants[left] = rest.replace_strict(known, default=NO_TIME, return_dtype=pl.Int64).to_numpy()
     return instants
 
@@ -56,6 +62,8 @@ def localize(wall: Int64, zone: tzinfo) -> Int64:
 
 
 def in_range(instants: Int64) -> Int64:
+    if instants.min(initial=0) >= 0 and instants.max(initial=0) < END_OF_TIME:
+        return instants
     return np.where((instants >= 0) & (instants < END_OF_TIME), instants, NO_TIME)
 
 

@@ -11,6 +11,7 @@ from kitwatch.indices.plant import Attention
 from kitwatch.kits.columns import Int32, KitColumns, Mask, Names, to_columns
 from kitwatch.kits.encoding import encode_event
 from kitwatch.kits.engine import Engine
+from kitwatch.kits.events import Arrival, Event, Order
 from kitwatch.kits.kit import AWAITING_ORDER, CANCELLED, OPEN, Outcome, settle
 from kitwatch.kits.rejects import Reject
 from kitwatch.kits.revisions import Revision
@@ -18,10 +19,10 @@ from kitwatch.kits.rows import RESERVED, TALLY_KEY, read_header, read_tally, sto
 from kitwatch.kits.rules import Rules
 from kitwatch.kits.times import NEVER
 from kitwatch.logs.account import placeholder_warnings
-from kitwatch.logs.codes import Codebooks
+from kitwatch.logs.codes import Codebook, Codebooks
 from kitwatch.logs.files import Progress
 from kitwatch.logs.opening import EventLog, Opened
-from kitwatch.logs.plain import Settler, encode_table
+from kitwatch.logs.plain import Settler, TableRows
 from kitwatch.logs.scanning import BLANK, Scan, Scanner
 
 _BATCH_EVENTS = 20_000
@@ -37,6 +38,7 @@ class Joined:
     rejects: list[Reject] = field(default_factory=list)
     #: The newest event time that is not ahead of the clock, or -1.
     newest: int = -1
+    arrivals_before_order: int = 0
 
 
 @dataclass
@@ -57,40 +59,40 @@ def join(
     on_revision: Callable[[Revision], None] | None,
 ) -> Joined:
     """Only the engine makes revisions, so with `on_revision` it gets every kit."""
-    joined, books = Joined(), Codebooks()
+    joined, books = Joined(), opened.tables[0].books if opened.tables else Codebooks()
     scans = [list(Scanner(books, rules).scan(log)) for log in opened.logs]
-    tables = [(table, encode_table(table.rows, books)) for table in opened.tables if len(table.rows)]
-    ids = books.kits.names()
-    files_with_kit = _count_lines(opened.logs, scans, ids).astype(np.int64)
+    tables = [(table, TableRows.of(table.rows, books)) for table in opened.tables if len(table.rows)]
+    files_with_kit = _count_lines(opened.logs, scans, books.kits).astype(np.int64)
     for _, rows in tables:
-        files_with_kit += np.bincount(rows["kit"].to_numpy(), minlength=len(ids)) > 0
+        files_with_kit += np.bincount(rows.kit, minlength=len(books.kits)) > 0
     odd = (files_with_kit > 1) | (on_revision is not None)
 
     settler = Settler(books, odd, joined.names, rules.measure_from, clock)
-    joined.kits = [settler.events([scan for log in scans for scan in log], ids)]
-    joined.kits += [settler.table(rows, ids) for _, rows in tables]
+    joined.kits = [settler.events([scan for log in scans for scan in log])]
+    joined.kits += [settler.table(rows) for _, rows in tables]
+    joined.arrivals_before_order = settler.arrivals_before_order
     for kits in joined.kits:
         arrived = kits.arrived.max(initial=-1, where=kits.arrived != NEVER)
         joined.newest = int(max(joined.newest, arrived, kits.ordered_at.max(initial=-1)))
 
     left = [_odd_lines(log, blocks, odd) for log, blocks in zip(opened.logs, scans, strict=True)]
     for table, rows in tables:
-        left.append(_odd_rows(table.rows.filter(odd[rows["kit"].to_numpy()]), books, table.place))
+        left.append(_odd_rows(table.rows.filter(odd[rows.kit]), books, table.place))
     for records, place in _batches(left, progress):
         _run_engine(records, place, rules, clock, joined, on_revision)
     return joined
 
 
-def _count_lines(logs: list[EventLog], scans: list[list[Scan]], ids: pl.Series) -> Mask:
+def _count_lines(logs: list[EventLog], scans: list[list[Scan]], book: Codebook) -> Mask:
     """Fills in each log's account, and returns which kits are in any log."""
-    in_logs = np.zeros(len(ids), bool)
+    in_logs = np.zeros(len(book), bool)
     for log, blocks in zip(logs, scans, strict=True):
         kits = np.concatenate([np.empty(0, np.int32), *(scan.kits for scan in blocks)])
-        events = np.bincount(kits[kits >= 0], minlength=len(ids))
+        events = np.bincount(kits[kits >= 0], minlength=len(book))
         in_logs |= events > 0
         if not log.is_table:
             log.account.rows = int(np.count_nonzero(kits != BLANK))
-            log.account.warnings += placeholder_warnings(events, ids.__getitem__, is_table=False)
+            log.account.warnings += placeholder_warnings(events, book.name, is_table=False)
     return in_logs
 
 
@@ -159,8 +161,10 @@ def _run_engine(
     for key, row in rows.items():
         if key[0] != RESERVED:
             kit, header = key.decode(), read_header(row)
+            events = stored_events(key, row, rows.get)
+            joined.arrivals_before_order += _arrivals_before_order(events)
             if header.status == OPEN:
-                outcomes.append(settle(kit, stored_events(key, row, rows.get), rules))
+                outcomes.append(settle(kit, events, rules))
             elif header.status == AWAITING_ORDER:
                 joined.attention.awaiting_order.add(kit)
             if header.unmatched:
@@ -168,3 +172,11 @@ def _run_engine(
             if header.ahead:
                 joined.attention.future[kit] = header.ahead
     joined.kits.append(to_columns(outcomes, joined.names, rules.measure_from))
+
+
+def _arrivals_before_order(events: list[Event]) -> int:
+    """The rows of tables are counted where they are settled."""
+    arrivals = [event for event in events if type(event) is Arrival]
+    starts = [event.at for event in events if type(event) is Order]
+    start = min(starts or [arrival.order.at for arrival in arrivals if arrival.order], default=0)
+    return sum(arrival.at < start for arrival in arrivals)

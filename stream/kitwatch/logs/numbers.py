@@ -9,7 +9,6 @@ import polars as pl
 from kitwatch.errors import KitwatchError
 from kitwatch.logs.columns import Column, Distinct
 from kitwatch.logs.roles import plain
-from kitwatch.settings.reading import ReadingSettings
 from kitwatch.settings.values import UNITS
 
 _UNIT_WORDS = {
@@ -31,38 +30,35 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 _PATTERNS = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
 
 
-def read_numbers(column: Column, reading: ReadingSettings, usual_mark: str) -> pl.Series:
-    """Null where a cell is empty or unreadable. `usual_mark` is the one that goes with the file's format."""
-    if reading.decimal != "comma" and usual_mark == "point":
-        numbers = column.texts.cast(pl.Float64, strict=False)
-        if numbers.null_count() == column.texts.null_count() and numbers.is_finite().all():
+def read_numbers(column: Column, texts: pl.Series) -> pl.Series:
+    """`texts` has the number in each of the column's cells. Null where it is missing or unreadable."""
+    if column.reading.decimal != "comma" and column.usual_mark == "point":
+        numbers = texts.cast(pl.Float64, strict=False)
+        if numbers.null_count() == texts.null_count() and numbers.is_finite().all():
             return numbers
-    distinct = Distinct.of(column.texts)
-    mark = reading.decimal or _settle(column, distinct, usual_mark)
+    distinct = Distinct.of(texts)
+    mark = column.reading.decimal or _settle(column, distinct)
     return distinct.map(_reader(mark), pl.Float64)
 
 
-def read_delays(column: Column, reading: ReadingSettings, usual_mark: str) -> pl.Series:
+def read_delays(column: Column) -> pl.Series:
     """In microseconds, as floats. A value may name its own unit."""
     in_header = re.sub("^.*?(delay|leadtime|waitingtime|wait|duration)(in)?", "", plain(column.header))
-    unit = reading.delay_unit or _unit(in_header) or "s"
-    advice = "" if reading.delay_unit else "; --delay-unit changes that"
-    column.account.notes.append(f"{column.header!r} is read in the unit {unit!r}{advice}")
+    unit = column.reading.delay_unit or _unit(in_header) or "s"
+    advice = "" if column.reading.delay_unit else "; --delay-unit changes that"
+    column.notes.append(f"{column.header!r} is read in the unit {unit!r}{advice}")
     if not column.texts.str.contains("[a-zA-Z]$").any():
-        return read_numbers(column, reading, usual_mark) * UNITS[unit]
+        return read_numbers(column, column.texts) * UNITS[unit]
     amounts, words = column.texts.str.extract_groups(_WITH_UNIT).struct.unnest()
     factors = Distinct.of(words).map(lambda word: UNITS.get(_unit(word.lower()) if word else unit), pl.Int64)
-    return (
-        read_numbers(Column(column.header, amounts, column.lines, column.account), reading, usual_mark)
-        * factors
-    )
+    return read_numbers(column, amounts) * factors
 
 
 def _unit(word: str) -> str:
     return next((unit for unit, words in _UNIT_WORDS.items() if re.fullmatch(words, word)), "")
 
 
-def _settle(column: Column, distinct: Distinct, usual_mark: str) -> str:
+def _settle(column: Column, distinct: Distinct) -> str:
     # The first value that needs a decimal point, that needs a comma, and that takes either.
     firsts: dict[str, str] = {}
     with_point, with_comma = _reader("point"), _reader("comma")
@@ -77,15 +73,15 @@ def _settle(column: Column, distinct: Distinct, usual_mark: str) -> str:
             f"{column.label} mixes decimal marks: {shown['point']} and {shown['comma']}; {remedy}"
         )
     if firsts.keys() == {"either"}:
-        if ("." if usual_mark == "point" else ",") not in firsts["either"]:
+        if ("." if column.usual_mark == "point" else ",") not in firsts["either"]:
             raise KitwatchError(
                 f"{column.label} has {shown['either']}, which may be thousands or a fraction; {remedy}"
             )
-        mark = usual_mark
+        mark = column.usual_mark
     else:
         mark = "comma" if "comma" in firsts else "point"
     if mark == "comma":
-        column.account.notes.append(f"{column.header!r} is read with a decimal comma")
+        column.notes.append(f"{column.header!r} is read with a decimal comma")
     return mark
 
 

@@ -60,7 +60,7 @@ def open_files(
         raise UsageError("name at least one file")
     opened = Opened()
     sheets: list[Sheet] = []
-    for path in dict.fromkeys(map(os.fspath, paths)):
+    for path in dict.fromkeys(os.fspath(path) for path in paths):
         source = Input(path)
         if spool is not None:
             source.spool(spool)
@@ -146,12 +146,14 @@ def _open_json(
 
 
 def _read_tables(sheets: "list[Sheet]", settings: Settings, opened: Opened) -> None:
+    from kitwatch.logs.codes import Codebooks
     from kitwatch.logs.layouts import lay_out
     from kitwatch.logs.table_events import event_lines
     from kitwatch.logs.tables import Table
 
+    books = Codebooks()
     tables = [
-        Table(layout, settings)
+        Table(layout, settings, books)
         for layout in lay_out(sheets, settings.reading, beside_events=bool(opened.logs))
     ]
     spoiled = {kit: place for table in reversed(tables) for kit, place in table.spoiled_kits().items()}

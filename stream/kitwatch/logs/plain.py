@@ -5,6 +5,7 @@ A kit of a table is plain if no other file has it. Neither has a date ahead of t
 """
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -20,7 +21,21 @@ from kitwatch.logs.scanning import Arrivals, Needs, Orders, Scan
 #: A larger kit of a table might pass the limit on the size of an event.
 _MOST_ROWS = 400
 
-_Columns = TypeVar("_Columns", Orders, Needs, Arrivals, "_Items")
+
+class TableRows(NamedTuple):
+    kit: Int32
+    item: Int32
+    line: Int32
+    supplier: Int32
+    #: NEVER for a date that is not given.
+    ordered_at: Int64
+    arrived_at: Int64
+    due: Int64
+
+    @classmethod
+    def of(cls, rows: pl.DataFrame, books: Codebooks) -> "TableRows":
+        codes = [book.encode(rows[role]) for role, book in books.by_role().items()]
+        return cls._make([*codes, *(rows[role].fill_null(NEVER).to_numpy() for role in cls._fields[4:])])
 
 
 class _Items(NamedTuple):
@@ -32,6 +47,10 @@ class _Items(NamedTuple):
     arrived: Int64
 
 
+_Columns = TypeVar("_Columns", Orders, Needs, Arrivals, _Items)
+_Listed = TypeVar("_Listed", Needs, Arrivals)
+
+
 class Settler:
     """Marks in `odd`, by their codes, the kits that it leaves to the engine."""
 
@@ -41,97 +60,116 @@ class Settler:
         self._books, self._odd, self._names = books, odd, names
         self._measure_from, self._clock = measure_from, clock
         self._item_ranks = books.items.ranks()
+        #: Of the plain kits of logs, and of all rows of tables.
+        self.arrivals_before_order = 0
 
-    def events(self, scans: Sequence[Scan], ids: pl.Series) -> KitColumns:
+    def events(self, scans: Sequence[Scan]) -> KitColumns:
         odd = self._odd
         for kits in (kits for scan in scans for kits in scan.odd):
             odd[kits] = True
-        if not any(scan.orders for scan in scans):
-            for each in (each for scan in scans for each in scan.arrivals):
-                odd[each.kit] = True
+        arrival_parts = [each for scan in scans for each in scan.arrivals]
+        need_parts = [each for scan in scans for each in scan.needs if len(each.kit)]
+        if not need_parts or not arrival_parts:
+            for part in (*need_parts, *arrival_parts):
+                odd[part.kit] = True
             return NO_KITS
-        orders = _joined([each for scan in scans for each in scan.orders])
-        odd[orders.kit[(np.bincount(orders.kit)[orders.kit] > 1) | (orders.at > self._clock)]] = True
-        needs, keys = self._sorted(_joined([each for scan in scans for each in scan.needs]))
-        items = _Items(
-            needs.kit, needs.item, np.full(len(keys), NO_NAME, np.int32), np.full(len(keys), NEVER)
-        )
-        if parts := [each for scan in scans for each in scan.arrivals]:
-            arrivals, wanted = self._sorted(_joined(parts))
-            row = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-            is_match = keys[row] == wanted
-            odd[arrivals.kit[~is_match | (arrivals.qty < needs.need[row]) | (arrivals.at > self._clock)]] = (
-                True
-            )
-            items.supplier[row[is_match]] = arrivals.supplier[is_match]
-            items.arrived[row[is_match]] = arrivals.at[is_match]
-        return self._columns(_take(orders, np.argsort(orders.kit, kind="stable")), items, ids)
+        with ThreadPoolExecutor(1) as beside:
+            sorting = beside.submit(self._sorted, arrival_parts)
+            needs, keys = self._sorted(need_parts)
+            orders = _joined([each for scan in scans for each in scan.orders])
+            orders = _take(orders, np.argsort(orders.kit))
+            items = self._match(needs, keys, *sorting.result())
+        odd[orders.kit[1:][orders.kit[1:] == orders.kit[:-1]]] = True
+        odd[orders.kit[orders.at > self._clock]] = True
+        plain = self._columns(orders, items)
+        self.arrivals_before_order += int(np.count_nonzero(plain.arrived < plain.per_row(plain.ordered_at)))
+        return plain
 
-    def table(self, rows: pl.DataFrame, ids: pl.Series) -> KitColumns:
-        """`rows` has codes in place of names, and NEVER for a date that is not given."""
-        kit, item, supplier, line, ordered, arrived, due = (
-            rows[name].to_numpy()
-            for name in ("kit", "item", "supplier", "line", "ordered_at", "arrived_at", "due")
-        )
-        keys = self._keys(kit, item)
-        order = np.argsort(keys, kind="stable")
-        if len(_starts(keys[order])) < len(keys):
-            order = np.lexsort((self._books.suppliers.ranks()[supplier], -arrived, keys))
-        first, latest = _starts(kit[order]), order[_starts(keys[order])]
+    def table(self, rows: TableRows) -> KitColumns:
+        keys = self._keys(rows.kit, rows.item)
+        order = latest = np.argsort(keys, kind="stable")
+        if not (is_new := _is_new(keys.take(order))).all():
+            order = np.lexsort((self._books.suppliers.ranks()[rows.supplier], -rows.arrived_at, keys))
+            latest = order[is_new]
+        first = np.flatnonzero(_is_new(rows.kit.take(order)))
         ranks = self._books.lines.ranks()
         by_rank = np.append(np.argsort(ranks[:-1]), NO_NAME).astype(np.int32)
-        start, line_rank, promised = (
-            np.minimum.reduceat(each[order], first) for each in (ordered, ranks[line], due)
+        start, line, due = (
+            np.minimum.reduceat(each.take(order), first)
+            for each in (rows.ordered_at, ranks[rows.line], rows.due)
         )
-        orders = Orders(kit[order[first]], start, by_rank[line_rank], promised)
-        self._odd[orders.kit[(start > self._clock) | (np.diff(first, append=len(kit)) > _MOST_ROWS)]] = True
-        self._odd[kit[(arrived > self._clock) & (arrived != NEVER)]] = True
-        items = _take(_Items(kit, item, np.where(arrived == NEVER, NO_NAME, supplier), arrived), latest)
-        return self._columns(orders, items, ids)
+        orders, sizes = (
+            Orders(rows.kit[order[first]], start, by_rank[line], due),
+            np.diff(first, append=len(keys)),
+        )
+        early = np.flatnonzero(rows.arrived_at < rows.ordered_at)
+        own_start = start[np.searchsorted(orders.kit, rows.kit[early])]
+        self.arrivals_before_order += int(np.count_nonzero(rows.arrived_at[early] < own_start))
+
+        items = _take(_Items(rows.kit, rows.item, rows.supplier, rows.arrived_at), latest)
+        is_missing = items.arrived == NEVER
+        items.supplier[is_missing] = NO_NAME
+        np.maximum(items.arrived, 0, out=items.arrived)  # a ready delay may be below 0
+        self._odd[orders.kit[(start > self._clock) | (sizes > _MOST_ROWS)]] = True
+        self._odd[items.kit[(items.arrived > self._clock) & ~is_missing]] = True
+        return self._columns(orders, items)
 
     def _keys(self, kit: Int32, item: Int32) -> Int64:
-        return kit.astype(np.int64) << 32 | self._item_ranks[item]
+        keys = kit * np.int64(len(self._item_ranks))
+        keys += self._item_ranks.take(item)
+        return keys
 
-    def _sorted(self, rows: Any) -> tuple[Any, Int64]:
+    def _sorted(self, parts: Sequence[_Listed]) -> tuple[_Listed, Int64]:
         """By kit and item, with those keys. A kit that has an item twice is odd."""
+        rows = _joined(parts)
         keys = self._keys(rows.kit, rows.item)
         order = np.argsort(keys, kind="stable")
-        rows, keys = _take(rows, order), keys[order]
-        self._odd[rows.kit[1:][keys[1:] == keys[:-1]]] = True
+        rows, keys = _take(rows, order), keys.take(order)
+        self._odd[rows.kit[~_is_new(keys)]] = True
         return rows, keys
 
-    def _columns(self, orders: Orders, items: _Items, ids: pl.Series) -> KitColumns:
+    def _match(self, needs: Needs, keys: Int64, arrivals: Arrivals, wanted: Int64) -> _Items:
+        if np.array_equal(keys, wanted):
+            need, items = needs.need, _Items(needs.kit, needs.item, arrivals.supplier, arrivals.at)
+        else:
+            row = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+            is_match = keys[row] == wanted
+            self._odd[arrivals.kit[~is_match]] = True
+            need = needs.need[row]
+            items = _Items(
+                needs.kit, needs.item, np.full_like(needs.item, NO_NAME), np.full_like(keys, NEVER)
+            )
+            row = row[is_match]
+            items.supplier[row], items.arrived[row] = arrivals.supplier[is_match], arrivals.at[is_match]
+        self._odd[arrivals.kit[(arrivals.qty < need) | (arrivals.at > self._clock)]] = True
+        return items
+
+    def _columns(self, orders: Orders, items: _Items) -> KitColumns:
         if self._odd.any():
-            orders, items = _take(orders, ~self._odd[orders.kit]), _take(items, ~self._odd[items.kit])
+            orders, items = (_take(each, np.flatnonzero(~self._odd[each.kit])) for each in (orders, items))
         books, names = self._books, self._names
-        kits = ids.gather(orders.kit).to_numpy()
+        ids = books.kits.names(orders.kit).to_numpy()
         return KitColumns(
-            kits,
-            kit_keys(kits),
+            ids,
+            kit_keys(ids),
             books.lines.translate(orders.line, names.lines),
             orders.at,
             orders.at if self._measure_from == "order" else orders.due,
-            np.diff(_starts(items.kit), append=len(items.kit)).astype(np.int32),
+            np.diff(np.flatnonzero(_is_new(items.kit)), append=len(items.kit)).astype(np.int32),
             books.items.translate(items.item, names.items),
             books.suppliers.translate(items.supplier, names.suppliers),
             items.arrived,
         )
 
 
-def encode_table(rows: pl.DataFrame, books: Codebooks) -> pl.DataFrame:
-    named = {"kit": books.kits, "item": books.items, "supplier": books.suppliers, "line": books.lines}
-    codes = {role: book.encode(rows[role]) for role, book in named.items()}
-    return rows.select(pl.col("ordered_at", "arrived_at", "due").fill_null(NEVER)).with_columns(**codes)
-
-
 def _joined(parts: Sequence[_Columns]) -> _Columns:
     return type(parts[0])._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _take(columns: _Columns, rows: NDArray[Any]) -> _Columns:
-    return type(columns)._make(column[rows] for column in columns)
+def _take(columns: _Columns, rows: NDArray[np.intp]) -> _Columns:
+    return type(columns)._make(column.take(rows) for column in columns)
 
 
-def _starts(keys: NDArray[Any]) -> NDArray[np.intp]:
-    """Where each run of equal keys begins."""
-    return np.flatnonzero(np.append(len(keys) > 0, keys[1:] != keys[:-1]))
+def _is_new(keys: NDArray[Any]) -> Mask:
+    """Marks the start of each run of equal keys."""
+    return np.append(True, keys[1:] != keys[:-1])[: len(keys)]

@@ -4,6 +4,7 @@ import contextlib
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from os import PathLike
 
@@ -42,24 +43,22 @@ def replay(
     with contextlib.ExitStack() as spool:
         opened = open_files(paths, settings, progress, spool)
         joined = join(opened, settings.rules(), time.time_ns() // 1000, progress, on_revision)
-    account = Account(opened.files, opened.rejects + joined.rejects)
+    account = Account(opened.files, opened.rejects + joined.rejects, joined.arrivals_before_order)
     _check_any_rows(opened, account)
     del opened
 
     everything = concatenate(joined.kits)
     joined.kits.clear()
     kits = selection.on_line(everything, joined.names)
-    plant = _plant(kits, joined, settings, selection)
+    with ThreadPoolExecutor(1) as beside:
+        # From all kits, as a selection would cut off the baseline.
+        alerts = beside.submit(find_alerts, [everything], joined.names, joined.newest, settings.alerts)
+        plant = _plant(kits, joined, settings, selection)
+        account.count(plant.history.between(), plant.open)
+        plant.alerts = list(filter(selection.has_alert, alerts.result()))
     plant.records = account.read
     plant.rejected = dict(Counter(reject.reason for reject in account.rejects))
-    if joined.newest >= 0:
-        # From all kits, as a selection would cut off the baseline.
-        watched = everything.select((everything.clock != NEVER) | (everything.completed_at == NEVER))
-        alerts = find_alerts([watched], joined.names, joined.newest, settings.alerts)
-        plant.alerts = list(filter(selection.has_alert, alerts))
-
     account.selection = None if selection == EVERYTHING else selection.fields()
-    account.count(plant.history.between(), plant.open)
     account.warnings += _warnings(plant, account)
     return Replay(plant, account, kits.select((kits.clock != NEVER) & (kits.completed_at != NEVER)))
 
@@ -97,5 +96,5 @@ def _warnings(plant: Plant, account: Account) -> Iterator[str]:
             yield f"kits {what}: {len(kits):,}, such as {min(kits)!r}"
     if plant.without_due:
         yield f"completed kits with no due date, and so in no figure: {plant.without_due:,}"
-    if 5 * account.arrivals_before_order > plant.totals.overall().deliveries + len(plant.open.item) >= 20:
-        yield "over a fifth of the items arrive before their order; check the columns and the dates' spelling"
+    if 5 * account.arrivals_before_order > account.read >= 20:
+        yield "over a fifth of the rows arrive before their order; check the columns and the dates' spelling"

@@ -19,7 +19,7 @@ from kitwatch.logs.instants import NO_TIME, event_instants
 #: Short enough that no plain kit can come near one of the engine's limits.
 LONGEST_LINE, LONGEST_TEXT = 16_000, 250
 _MOST_SHAPES = 16
-_SAMPLED_LINES = 200
+_SAMPLED_LINES = 100
 
 _CHARACTERS = r'[^"\\\x00-\x1f]'
 _WHOLE = "0|[1-9][0-9]{0,14}"
@@ -53,11 +53,11 @@ def match_shapes(lines: pl.Series, zone: tzinfo) -> list[tuple[Shape, pl.DataFra
     if (lengths := lines.str.len_bytes()).max() > LONGEST_LINE:  # type: ignore[operator]
         left = left.filter(lengths <= LONGEST_LINE)
     matched: dict[Shape, pl.DataFrame] = {}
+    is_left = np.ones(len(lines), bool)
     while len(matched) < _MOST_SHAPES and (shape := _next_shape(left["text"], matched)):
         tried = left.filter(pl.col("text").str.starts_with(shape.prefix))
         fields = tried["text"].str.extract_groups(shape.pattern).struct.unnest()
-        matched[shape] = fields = fields.with_columns(tried["position"]).filter(pl.col("kit").is_not_null())
-        is_left = np.ones(len(lines), bool)
+        matched[shape] = fields = fields.with_columns(tried["position"]).drop_nulls("kit")
         is_left[fields["position"].to_numpy()] = False
         left = left.filter(is_left[left["position"].to_numpy()])
     return [(shape, _checked(fields, zone)) for shape, fields in matched.items() if len(fields)]

@@ -21,6 +21,7 @@ def rows_events(rows: pl.DataFrame) -> Iterator[tuple[int, str, Rows]]:
     They come in the order of their last arrivals.
     """
     arrived = pl.col("arrived_at")
+    rows = _spelled_out(rows).with_columns(arrived.clip(lower_bound=0))
     # An item is in with its latest row, and a row that is still missing is later than any.
     items = rows.sort(
         "item", "arrived_at", "supplier", descending=[False, True, False], nulls_last=[True, False, True]
@@ -40,7 +41,7 @@ def event_lines(table: Table) -> tuple[list[bytes], list[int]]:
     """The JSON events of order lines, receipts or events in table form, and the line of each."""
     if table.kind == "order lines":
         return _orders(table)
-    rows = table.rows if table.kind == "events" else _receipts(table.rows)
+    rows = _spelled_out(table.rows if table.kind == "events" else _receipts(table.rows))
     rows = rows.with_columns(pl.col("type").str.to_lowercase()).sort("at", maintain_order=True)
     texts = rows.select(
         *("type", "kit", "item", "qty", "supplier", "id", "line", "items", "kit_type"),
@@ -49,8 +50,16 @@ def event_lines(table: Table) -> tuple[list[bytes], list[int]]:
     return list(map(_event, texts.iter_rows(named=True))), table.line_numbers(rows["row"])
 
 
+def _spelled_out(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.with_columns(pl.col("kit", "item", "line", "supplier").cast(pl.String))
+
+
 def _orders(table: Table) -> tuple[list[bytes], list[int]]:
-    kits = table.rows.group_by("kit").agg(pl.col("row", "ordered_at", "line", "due").min(), "item", "qty")
+    kits = (
+        _spelled_out(table.rows)
+        .group_by("kit")
+        .agg(pl.col("row", "ordered_at", "line", "due").min(), "item", "qty")
+    )
     kits = kits.sort("ordered_at", "kit")
     records = []
     for kit, _, ordered_at, line, due, items, quantities in kits.iter_rows():
