@@ -1,7 +1,7 @@
 """Who was charged for which kit: what trends and drill-downs need from the history."""
 
 from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple, Self, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -64,9 +64,9 @@ class Deliveries(NamedTuple):
     delay: Int64
     penalty: Int64
 
-    def within(self, selection: Selection) -> Self:
+    def within(self, selection: Selection) -> "Deliveries":
         held = selection.holds(self)
-        return self if held.all() else self._make(column[held] for column in self)
+        return self if held.all() else Deliveries._make(column[held] for column in self)
 
 
 _charges: WeakKeyDictionary[KitColumns, Charges] = WeakKeyDictionary()

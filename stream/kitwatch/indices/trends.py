@@ -68,7 +68,12 @@ class Timeline(NamedTuple):
             return None
         times = np.concatenate(parts)
         steps = Steps.covering(times, zone)
-        return cls(selection, steps, np.bincount(steps.of(times), minlength=len(steps.starts)))
+        kits = np.bincount(steps.of(times), minlength=len(steps.starts))
+        if len(kits) > 1 and steps.starts[0] < selection.after:
+            # The selection cuts into the first step, whose few kits would pass for the whole of it.
+            steps, kits = steps._replace(starts=steps.starts[1:]), kits[1:]
+            selection = selection._replace(after=int(steps.starts[0]) - 1)
+        return cls(selection, steps, kits)
 
 
 def penalties(timeline: Timeline, by: Party, named: Sequence[int]) -> Table:

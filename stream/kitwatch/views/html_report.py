@@ -29,6 +29,8 @@ def render_html(
 ) -> str:
     if comparison is not None:
         comparison = comparison | {"rows": comparison["rows"][:MOST_ROWS], "count": len(comparison["rows"])}
+    if recommendation is not None:
+        recommendation = {name: value for name, value in recommendation.items() if name != "unfunded"}
     title = title.encode(errors="replace").decode()  # a file's name need not be valid text
     given = {"title": title, "account": account, "comparison": comparison, "recommendation": recommendation}
     modules = {

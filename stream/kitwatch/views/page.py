@@ -66,7 +66,12 @@ class _Api:
 
     async def timeline(self, request: web.Request) -> web.Response:
         """The history outlasts a kit's events, and then still has its outcome."""
-        held = await self._source.kit(request.query.get("name", ""))
+        held, name = None, request.query.get("name")
+        if name and self._source.plant() is not None:
+            try:
+                held = await self._source.kit(name)
+            except TimeoutError:
+                return _json({"error": "the broker did not answer in time"}, 503)
         return await self.answer(timeline, request) if held is None else _json(held)
 
     async def answer(self, view: _View, request: web.Request) -> web.Response:

@@ -21,7 +21,8 @@ from kitwatch.views.trends import trend
 MOST_LINES = 12
 #: In a ranking or a backlog of the whole plant, and in one of a single line.
 MOST_ROWS, MOST_LINE_ROWS = 1_000, 100
-MOST_DETAILS = 150
+#: Each page of an item or supplier scans every kit, so a longer log gets fewer, down to the second number.
+DETAIL_SCANS, FEWEST_DETAILS = 100_000_000, 100
 MOST_KITS = 3_000
 #: Of JSON, for each of three parts: the lines, the pages of items and suppliers, and the kits.
 PART_BYTES = 2 << 20
@@ -53,21 +54,21 @@ def snapshot(plant: Plant) -> Fields:
         line_subjects += book.add_views(line)
 
     line_subjects.sort(key=lambda subject: subject.rank)
-    wanted = (subjects + line_subjects)[:MOST_DETAILS]
+    held = len(plant.history) + len(plant.open)
+    wanted = (subjects + line_subjects)[: max(DETAIL_SCANS // (held + 1), FEWEST_DETAILS)]
     details = 0
     for subject in book.while_room(wanted):
         book.add_detail(subject)
         details += 1
     kits = [book.kit(*found) for found in book.while_room(_kits(plant, list(book.listed)))]
 
-    held = len(plant.history) + len(plant.open)
     cuts = [
         (len(lines), len(busiest), "The filter offers the busiest {:,} of {:,} lines."),
         (details, len(subjects), "The leading {:,} of {:,} items and suppliers have a page of their own."),
         (
             max(details - len(subjects), 0),
             len(line_subjects),
-            "{:,} of {:,} such pages for one line are here.",
+            "With a line chosen, {:,} of {:,} items and suppliers have a page.",
         ),
         (
             len(kits),

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from kitwatch.indices.blame import Deliveries, Party
 from kitwatch.indices.trends import Steps, own_figures, penalties
 from kitwatch.kits.times import SECOND, to_iso
-from kitwatch.views.still import Fields, Query, Still
+from kitwatch.views.still import WINDOWS_IN_A_TREND, Fields, Query, Still
 
 _NAMED = 5
 
@@ -51,6 +51,7 @@ def _axis(still: Still, steps: Steps) -> Fields:
     trimmed = still.plant.history.trimmed_until
     return {
         "step": steps.name,
+        "windows": WINDOWS_IN_A_TREND,
         "starts": [to_iso(start) for start in steps.starts.tolist()],
         "held_since": None if trimmed is None else to_iso(trimmed),
     }

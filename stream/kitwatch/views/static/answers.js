@@ -9,7 +9,7 @@ const ask = report ? askFile : askServer;
 
 /**
  * `{ data, error, at }`. A failed refresh keeps the last data and its time; a failed new question does not.
- * The next request waits for the answer to the last, so a slow server is never piled on.
+ * The next request waits for the last, and longer after a slow one, so a busy server is never piled on.
  */
 export function useAnswer(view, query = {}, paused = usePage().paused) {
   const [answer, setAnswer] = useState({});
@@ -17,13 +17,15 @@ export function useAnswer(view, query = {}, paused = usePage().paused) {
   useEffect(() => {
     let timer;
     let isWanted = true;
-    const later = () => (timer = setTimeout(() => (document.hidden ? later() : refresh()), REFRESH_MS));
+    const later = (ms = REFRESH_MS) =>
+      (timer = setTimeout(() => (document.hidden ? later() : refresh()), ms));
     async function refresh() {
+      const asked = performance.now();
       const { data, error } = await ask(view, query);
       if (!isWanted) return;
       const stands = (last) => last.key === key && error.status !== 404;
       setAnswer((last) => (data ? { key, data, at: Date.now() } : { ...(stands(last) && last), error }));
-      if (!report && !paused) later();
+      if (!report && !paused) later(REFRESH_MS + (data ? 2 * (performance.now() - asked) : 0));
     }
     if (!paused || answer.key !== key) refresh();
     return () => {

@@ -16,16 +16,18 @@ import { Search } from "./search.js";
 import { doubts, NoFigures, NoKits, reportNotes, TokenForm } from "./states.js";
 
 const HOME = { View: Overview, hasLine: true, hasPeriod: true, needsKits: true };
-const VIEWS = new Map(Object.entries({
-  missing: { View: Backlog, hasLine: true, needsKits: true },
-  changes: { ...HOME, View: Changes },
-  budget: { View: Budget },
-  data: { View: Data },
-  item: { ...HOME, View: Detail, needsKits: false },
-  supplier: { ...HOME, View: Detail, needsKits: false },
-  kit: { View: Kit },
-  search: { View: Search },
-}));
+const VIEWS = new Map(
+  Object.entries({
+    missing: { View: Backlog, hasLine: true, needsKits: true },
+    changes: { ...HOME, View: Changes },
+    budget: { View: Budget },
+    data: { View: Data },
+    item: { ...HOME, View: Detail, needsKits: false },
+    supplier: { ...HOME, View: Detail, needsKits: false },
+    kit: { View: Kit },
+    search: { View: Search },
+  }),
+);
 
 function App() {
   const route = useRoute();

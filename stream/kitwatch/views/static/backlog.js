@@ -1,11 +1,10 @@
 // What is missing right now?
 
-import { ActiveAlerts } from "./alerts.js";
+import { ActiveAlerts, Flags } from "./alerts.js";
 import { useAnswer, useFilters } from "./answers.js";
 import { Kits } from "./kit-tables.js";
 import { html, usePage, useState } from "./lib.js";
-import { Bar, Card, Lead, Loaded, Name, Nothing } from "./parts.js";
-import { Flags } from "./ranking.js";
+import { Bar, Card, Lead, Loaded, Name } from "./parts.js";
 import { toView } from "./route.js";
 import { Table, useLimit } from "./table.js";
 import { counted, duration, number } from "./words.js";
@@ -17,7 +16,7 @@ export function Backlog() {
   const [limit, onMore] = useLimit(AT_FIRST);
   const [kits, setKits] = useState(AT_FIRST);
   const answer = useAnswer("backlog", { line, limit, kits });
-  const alerts = useAnswer("alerts", { line }).data;
+  const alerts = useAnswer("alerts", { line }).data?.active;
   return html`<${Loaded} answer=${answer}>${(backlog) => {
     if (!backlog.open) return html`<${Lead} title="Nothing is missing">No kit is open.<//>`;
     const [top] = backlog.items;
@@ -25,7 +24,7 @@ export function Backlog() {
       <${Lead} title="${counted(backlog.open, "open kit")} ${backlog.open === 1 ? "lacks" : "lack"} ${counted(backlog.count, "item")}">
         <${Name} by="item" name=${top.item} /> is missing from ${counted(top.kits, "kit")}, and is the only thing missing from ${number(top.alone)}.
       <//>
-      <${ActiveAlerts} alerts=${alerts?.active.filter((alert) => alert.kind === "stalled")} most=${3} />
+      <${ActiveAlerts} alerts=${alerts?.filter((alert) => alert.kind === "stalled")} isBrief />
       <div class="columns">
         <${Card} title="Missing items" note="Open kits are in no index until they complete, so a stop shows here first.">
           <${Waits} rows=${backlog.items} count=${backlog.count} first=${AT_FIRST} alerts=${alerts} onMore=${onMore} isFull />
@@ -39,9 +38,9 @@ export function Backlog() {
 
 /** The top of the backlog, for the overview. */
 export function MissingNow({ backlog, alerts, most }) {
-  const all = backlog.open > 0 && html`<a href=${toView("missing")}>See all ${number(backlog.count)}</a>`;
+  const all = html`<a href=${toView("missing")}>See all ${number(backlog.count)}</a>`;
   return html`<${Card} title="Missing now" action=${all}>
-    ${backlog.open ? html`<${Waits} rows=${backlog.items.slice(0, most)} alerts=${alerts} />` : html`<${Nothing}>No kit is open.<//>`}
+    <${Waits} rows=${backlog.items.slice(0, most)} alerts=${alerts} />
   <//>`;
 }
 
@@ -50,8 +49,17 @@ function Waits({ rows, alerts, isFull, ...rest }) {
   const most = rows[0].kits;
   const column = (title, field, cell, more) => ({ title, cell, sort: isFull && field, ...more });
   const columns = [
-    { title: "Item", cell: (row) => html`<${Name} by="item" name=${row.item} /> <${Flags} alerts=${alerts} item=${row.item} />` },
-    column("Kits waiting", "kits", (row) => html`<${Bar} part=${row.kits / most} tone="warm">${number(row.kits)}<//>`, { kind: "text" }),
+    {
+      title: "Item",
+      cell: (row) =>
+        html`<${Name} by="item" name=${row.item} /> <${Flags} alerts=${alerts} item=${row.item} />`,
+    },
+    column(
+      "Kits waiting",
+      "kits",
+      (row) => html`<${Bar} part=${row.kits / most} tone="warm">${number(row.kits)}<//>`,
+      { kind: "text" },
+    ),
     column("For it alone", "alone", (row) => number(row.alone)),
     dated && isFull && column("Mean wait", "mean", (row) => duration(row.mean), { kind: "extra" }),
     dated && column("Longest", "longest", (row) => duration(row.longest)),

@@ -20,14 +20,17 @@ export function Budget() {
   const answer = useAnswer("recommendation");
   if (answer.error?.status === 404) return html`<${NoAdvice} why=${answer.error.message} />`;
   return html`<${Loaded} answer=${answer}>${(advice) => html`
-    <${Lead} title=${advice.summary}>${advice.confidence}<//>
-    ${[advice.assumption, ...advice.warnings].map((text) => text && html`<p class="banner mild">${text}</p>`)}
-    ${advice.saving != null && html`
+    <${Lead} title=${advice.summary.replace(/\.$/, "")}>${advice.confidence}<//>
+    ${[advice.assumption, ...advice.warnings].map((text) => text && html`<p class="banner mild">${withCode(text)}</p>`)}
+    ${
+      advice.saving != null &&
+      html`
       <${Figures} advice=${advice} />
       <div class="columns uneven">
         <${Allocation} advice=${advice} />
         <div class="stack"><${Curve} advice=${advice} /><${Methods} advice=${advice} /></div>
-      </div>`}
+      </div>`
+    }
     <${Age} advice=${advice} />`}<//>`;
 }
 
@@ -46,10 +49,21 @@ function Gist() {
   <//>`;
 }
 
+/** The product's sentences put the names of settings in backticks. */
+const withCode = (text) => text.split("`").map((part, at) => (at % 2 ? html`<code>${part}</code>` : part));
+
 function spendColumns(rows) {
   return [
-    { title: "Item", cell: (row) => html`<${Name} by="item" name=${row.item} />${row.at_cap && html`<span class="note"> at its cap</span>`}` },
-    { title: "Spend", kind: "text", cell: (row) => html`<${Bar} isLong part=${row.spend / rows[0].spend}>${money(row.spend)}<//>` },
+    {
+      title: "Item",
+      cell: (row) =>
+        html`<${Name} by="item" name=${row.item} />${row.at_cap && html`<span class="note"> at its cap</span>`}`,
+    },
+    {
+      title: "Spend",
+      kind: "text",
+      cell: (row) => html`<${Bar} isLong part=${row.spend / rows[0].spend}>${money(row.spend)}<//>`,
+    },
     { title: "Lead time cut", cell: (row) => percent(1 - row.factor) },
   ];
 }
@@ -61,9 +75,15 @@ function NoAdvice({ why }) {
   <//>`;
 }
 
-function Figures({ advice: { budget, spent, saving, interval, backtest, mean_delay_before, mean_delay_after } }) {
-  const range = interval && `${duration(interval.low)} to ${duration(interval.high)}, at ${percent(interval.confidence)} confidence`;
-  const tested = backtest && `chosen on ${counted(backtest.earlier_kits, "kit")}, scored on the next ${number(backtest.later_kits)}`;
+function Figures({
+  advice: { budget, spent, saving, interval, backtest, mean_delay_before, mean_delay_after },
+}) {
+  const range =
+    interval &&
+    `${duration(interval.low)} to ${duration(interval.high)}, at ${percent(interval.confidence)} confidence`;
+  const tested =
+    backtest &&
+    `chosen on ${counted(backtest.earlier_kits, "kit")}, scored on the next ${number(backtest.later_kits)}`;
   return html`<${Tiles}>
     <${Tile} label="Budget" value=${money(budget)} note="${money(spent)} spent" />
     <${Tile} label="Mean wait after" value=${duration(mean_delay_after)} note="from ${duration(mean_delay_before)}" />
@@ -76,8 +96,18 @@ function Allocation({ advice: { allocation: rows, budget } }) {
   const step = 10 ** Math.max(Math.floor(Math.log10(budget / 100)), 0);
   const columns = [
     ...spendColumns(rows),
-    { title: "Delay caused", hint: "φ, before → after", kind: "extra", cell: (row) => `${duration(row.phi_before)} → ${duration(row.phi_after)}` },
-    { title: `${number(step)} more`, hint: "saves per kit", kind: "extra", cell: (row) => duration(step * row.marginal_gain) },
+    {
+      title: "Delay caused",
+      hint: "φ, before → after",
+      kind: "extra",
+      cell: (row) => `${duration(row.phi_before)} → ${duration(row.phi_after)}`,
+    },
+    {
+      title: `${number(step)} more`,
+      hint: "saves per kit",
+      kind: "extra",
+      cell: (row) => duration(step * row.marginal_gain),
+    },
   ];
   return html`<${Card} title="Where the money goes" note="For the whole plant.">
     ${rows.length ? html`<${Table} label="Where the money goes" id=${(row) => row.item} ...${{ columns, rows }} />` : html`<${Nothing}>No item gets any money.<//>`}
@@ -104,7 +134,8 @@ function Methods({ advice: { methods: rows, lower_bound } }) {
     { title: "Saving", cell: (row) => duration(row.saving) },
     { title: "Mean wait", cell: (row) => duration(row.mean_delay_after) },
   ];
-  const note = lower_bound != null && `No split of this budget brings these kits below ${duration(lower_bound)}.`;
+  const note =
+    lower_bound != null && `No split of this budget brings these kits below ${duration(lower_bound)}.`;
   return html`<${Card} title="Other ways to split it" note=${note}>
     <${Table} label="Other ways to split it" id=${(row) => row.method} ...${{ columns, rows }} />
   <//>`;
@@ -112,8 +143,10 @@ function Methods({ advice: { methods: rows, lower_bound } }) {
 
 function Age({ advice }) {
   const recommender = usePage().status?.recommender;
-  return recommender && html`<p class="note">
-    Worked out ${duration(Math.ceil(recommender.age))} ago, on ${number(advice.kits)} of the ${number(advice.sampled_from)} recent kits
-    up to <${Time} at=${advice.as_of} />. ${recommender.failures > 0 && `${counted(recommender.failures, "round")} failed since the start.`}
-  </p>`;
+  return (
+    recommender &&
+    html`<p class="note">
+    Worked out ${duration(Math.ceil(recommender.age))} ago, on ${advice.kits < advice.sampled_from && `${number(advice.kits)} of `}the ${counted(advice.sampled_from, "recent kit")} up to <${Time} at=${advice.as_of} />. ${recommender.failures > 0 && `${counted(recommender.failures, "round")} failed since the start.`}
+  </p>`
+  );
 }

@@ -7,7 +7,7 @@ import { html, usePage } from "./lib.js";
 import { Card, Lead, Loaded, Name, Tile, Tiles } from "./parts.js";
 import { Table } from "./table.js";
 import { PlantTrend } from "./trends.js";
-import { capital, counted, DATE, duration, moment, percent, signed } from "./words.js";
+import { capital, counted, duration, percent, signed, span } from "./words.js";
 
 export function Changes() {
   const { plant } = usePage();
@@ -24,23 +24,37 @@ export function Changes() {
       <//>
       <${ActiveAlerts} alerts=${active} />
       ${report?.comparison && html`<${Comparison} ...${report.comparison} />`}
-      <div class="tall"><${PlantTrend} /></div>
+      <div class="tall"><${PlantTrend} hasChoice /></div>
       <${PastAlerts} rows=${past} count=${past_count} />`;
   }}<//>`;
 }
 
 function Comparison({ by, before, after, change, mix, delay, rows, count }) {
   const { plant } = usePage();
-  const day = (time, word) => (time ? ` ${word} ${moment(time, plant, DATE)}` : "");
-  const described = (period) => counted(period.kits, "kit") + day(period.from, "from") + day(period.until, "until");
+  const described = (period) => counted(period.kits, "kit") + span(period, plant);
   const tone = (seconds) => (seconds > 0 ? "bad" : seconds < 0 ? "good" : "");
   const columns = [
     { title: capital(by), cell: (row) => html`<${Name} by=${by} name=${row.name} />` },
-    { title: "Change", hint: "in the mean wait", sort: "change", cell: (row) => html`<b class=${tone(row.change)}>${signed(row.change)}</b>` },
+    {
+      title: "Change",
+      hint: "in the mean wait",
+      sort: "change",
+      cell: (row) => html`<b class=${tone(row.change)}>${signed(row.change)}</b>`,
+    },
     { title: "From delay", hint: "φ", sort: "delay", cell: (row) => signed(row.delay) },
     { title: "From demand", hint: "λ", sort: "mix", cell: (row) => signed(row.mix) },
-    { title: "Delay caused", hint: "φ, before → after", kind: "extra", cell: (row) => `${duration(row.phi_before)} → ${duration(row.phi_after)}` },
-    { title: "Needed by", hint: "λ, before → after", kind: "extra", cell: (row) => `${percent(row.lambda_before)} → ${percent(row.lambda_after)}` },
+    {
+      title: "Delay caused",
+      hint: "φ, before → after",
+      kind: "extra",
+      cell: (row) => `${duration(row.phi_before)} → ${duration(row.phi_after)}`,
+    },
+    {
+      title: "Needed by",
+      hint: "λ, before → after",
+      kind: "extra",
+      cell: (row) => `${percent(row.lambda_before)} → ${percent(row.lambda_after)}`,
+    },
   ];
   return html`<${Card} title="Two periods compared" note="The page's filters do not apply here.">
     <${Tiles}>

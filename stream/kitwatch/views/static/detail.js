@@ -12,13 +12,17 @@ import { capital, counted, duration, number, percent, periodWords } from "./word
 const AT_FIRST = 10;
 
 export function Detail() {
-  const { route: { view: by, name = "" }, plant } = usePage();
+  const {
+    route: { view: by, name = "" },
+    plant,
+  } = usePage();
   const { line, period } = useFilters();
   const [kits, setKits] = useState(AT_FIRST);
   const answer = useAnswer("detail", { line, period, by, name, kits });
   const alerts = useAnswer("alerts", { line }).data;
   const own = (list = []) => list.filter((alert) => by === "item" && alert.item === name);
-  const figures = answer.data && (answer.data.period === "window" ? answer.data.window : answer.data.all_time);
+  const figures =
+    answer.data && (answer.data.period === "window" ? answer.data.window : answer.data.all_time);
   const standing = figures
     ? `Number ${number(figures.rank)} of ${counted(figures.of, by)} by the wait caused (${periodWords(period, plant)}).`
     : answer.data && `It is in no completed kit (${periodWords(period, plant)}).`;
@@ -31,9 +35,11 @@ export function Detail() {
       <div class="columns">
         ${by === "item" && html`<${Waiting} waiting=${detail.waiting} onMore=${setKits} />`}
         <${Card} title="Kits it delayed most" note="Items that tie for last share the charge.${heldSince(detail.trend, plant)}">
-          ${detail.most_delayed.length
-            ? html`<${Kits} label="Kits it delayed most" rows=${detail.most_delayed} show=${["completed", "wait", "penalty"]} />`
-            : html`<${Nothing}>It held up no kit.<//>`}
+          ${
+            detail.most_delayed.length
+              ? html`<${Kits} label="Kits it delayed most" rows=${detail.most_delayed} show=${["completed", "wait", "penalty"]} />`
+              : html`<${Nothing}>It held up no kit.<//>`
+          }
         <//>
         ${plant.has_suppliers && detail.partners.length > 0 && html`<${Partners} ...${detail} />`}
         ${own(alerts?.past).length > 0 && html`<${PastAlerts} rows=${own(alerts.past)} />`}
@@ -53,11 +59,15 @@ function Figures({ figures, ever, by }) {
 }
 
 function Waiting({ waiting, onMore }) {
-  const note = waiting && `${counted(waiting.kits, "kit")}, of which ${number(waiting.alone)} for it alone. Oldest first.`;
+  const note =
+    waiting &&
+    `${counted(waiting.kits, "kit")}, of which ${number(waiting.alone)} for it alone. Oldest first.`;
   return html`<${Card} title="Kits waiting for it" note=${note}>
-    ${waiting
-      ? html`<${Kits} label="Kits waiting for it" rows=${waiting.oldest} count=${waiting.kits} first=${AT_FIRST} onMore=${onMore} show=${["age", "lacks"]} />`
-      : html`<${Nothing}>No open kit lacks it.<//>`}
+    ${
+      waiting
+        ? html`<${Kits} label="Kits waiting for it" rows=${waiting.oldest} count=${waiting.kits} first=${AT_FIRST} onMore=${onMore} show=${["age", "lacks"]} />`
+        : html`<${Nothing}>No open kit lacks it.<//>`
+    }
   <//>`;
 }
 
@@ -66,7 +76,11 @@ function Partners({ by, partners: rows, partner_count: count }) {
   const title = by === "item" ? "Who supplies it" : "What it supplies";
   const columns = [
     { title: capital(other), cell: (row) => html`<${Name} by=${other} name=${row[other]} />` },
-    { title: "Wait caused", kind: "text", cell: (row) => html`<${Bar} isLong part=${row.penalty / rows[0].penalty}>${duration(row.penalty)}<//>` },
+    {
+      title: "Wait caused",
+      kind: "text",
+      cell: (row) => html`<${Bar} isLong part=${row.penalty / rows[0].penalty}>${duration(row.penalty)}<//>`,
+    },
     { title: "Deliveries", cell: (row) => number(row.deliveries) },
     { title: "Mean delay", cell: (row) => duration(row.mean_delay) },
   ];

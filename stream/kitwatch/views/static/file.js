@@ -25,7 +25,9 @@ export async function askFile(view, { line = null, period = "window", by = "item
 function search(text) {
   const matches = (name) => name != null && name.toLowerCase().includes(text);
   const named = (by) => {
-    const rows = report.answers.flatMap(([[view], fields]) => (view === "backlog" ? fields.items : (fields.rows ?? [])));
+    const rows = report.answers.flatMap(([[view], fields]) =>
+      view === "backlog" ? fields.items : (fields.rows ?? []),
+    );
     return [...new Set(rows.map((row) => row[by]))].filter(matches).sort().slice(0, MOST_FOUND);
   };
   const score = (row) => (row.kit.toLowerCase() === text ? Number.MAX_VALUE : +new Date(row.ordered_at));

@@ -13,12 +13,20 @@ const TABS = { "": "Hold-ups", missing: "Missing now", changes: "Changes", budge
 export function Header({ isStale, onPause }) {
   const { route, plant } = usePage();
   const icon = document.querySelector("link[rel=icon]").href;
-  const tab = ([view, text]) => html`<a href=${toView(view)} aria-current=${view === (route.view ?? "") ? "page" : null}>${text}</a>`;
+  const mark =
+    plant &&
+    plant.rejected + plant.flagged > 0 &&
+    html`<span class="mark" role="img" aria-label="needs attention" />`;
+  const tab = ([view, text]) =>
+    html`<a href=${toView(view)} aria-current=${view === (route.view ?? "") ? "page" : null}>${text}${view === "data" && mark}</a>`;
   return html`<header class="top">
     <a class="brand" href=${toView()}><img src=${icon} alt="" /><span>${report?.title ?? "kitwatch"}</span></a>
-    ${plant && html`<nav aria-label="Views">${Object.entries(TABS).map(tab)}</nav>
+    ${
+      plant &&
+      html`<nav aria-label="Views">${Object.entries(TABS).map(tab)}</nav>
       <${SearchBox} />
-      <${Freshness} isStale=${isStale} onPause=${onPause} />`}
+      <${Freshness} isStale=${isStale} onPause=${onPause} />`
+    }
   </header>`;
 }
 
@@ -37,11 +45,14 @@ export function Filters({ hasPeriod }) {
   const lines = line && !plant.lines.includes(line) ? [line, ...plant.lines] : plant.lines;
   const periods = { window: capital(periodWords("window", plant)), all: "All time" };
   return html`<div class="filters">
-    ${(lines.length > 1 || line) && html`
+    ${
+      (lines.length > 1 || line) &&
+      html`
       <select aria-label="Line" value=${line ?? ""} onChange=${(event) => location.assign(changed({ line: event.target.value }))}>
         <option value="">All lines</option>
         ${lines.map((name) => html`<option key=${name} value=${name}>${name}</option>`)}
-      </select>`}
+      </select>`
+    }
     ${hasPeriod && plant.dated && html`<${Choice} label="Period" field="period" value=${period} options=${periods} />`}
   </div>`;
 }

@@ -7,18 +7,37 @@ import { duration } from "./words.js";
 
 const ITEMS_NAMED = 4;
 const isOpen = (row) => "missing" in row;
-const items = (names, count) => html`<${Names} by="item" names=${names} count=${count} most=${ITEMS_NAMED} />`;
+const items = (names, count) =>
+  html`<${Names} by="item" names=${names} count=${count} most=${ITEMS_NAMED} />`;
 const lacks = (row) => items(row.missing, row.missing_count);
 
 const COLUMNS = {
-  status: { title: "Status", kind: "text", cell: (row) => html`<${Status} status=${isOpen(row) ? "open" : "completed"} />` },
-  ordered: { title: "Ordered", kind: "text extra", isDate: true, cell: (row) => html`<${Time} at=${row.ordered_at} />` },
-  completed: { title: "Completed", kind: "text extra", isDate: true, cell: (row) => html`<${Time} at=${row.completed_at} />` },
+  status: {
+    title: "Status",
+    kind: "text",
+    cell: (row) => html`<${Status} status=${isOpen(row) ? "open" : "completed"} />`,
+  },
+  ordered: {
+    title: "Ordered",
+    kind: "text extra",
+    isDate: true,
+    cell: (row) => html`<${Time} at=${row.ordered_at} />`,
+  },
+  completed: {
+    title: "Completed",
+    kind: "text extra",
+    isDate: true,
+    cell: (row) => html`<${Time} at=${row.completed_at} />`,
+  },
   age: { title: "Open for", isDate: true, cell: (row) => duration(row.age) },
   wait: { title: "Wait", cell: (row) => duration(isOpen(row) ? row.age : row.delay) },
   penalty: { title: "Charged", cell: (row) => duration(row.penalty) },
   lacks: { title: "Still lacks", kind: "text", cell: lacks },
-  cause: { title: "Lacks, or came last", kind: "text extra", cell: (row) => (isOpen(row) ? lacks(row) : items(row.last, row.last_count)) },
+  cause: {
+    title: "Lacks, or came last",
+    kind: "text extra",
+    cell: (row) => (isOpen(row) ? lacks(row) : items(row.last, row.last_count)),
+  },
 };
 
 /** `show` names the columns that follow the kit and its line. */

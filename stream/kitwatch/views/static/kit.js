@@ -20,9 +20,11 @@ export function Kit() {
     <${Loaded} answer=${answer}>${(kit) => html`
       ${kit.unmatched.length > 0 && html`<p class="banner mild">Arrived, but not listed by the order: ${items(kit.unmatched)}.</p>`}
       ${kit.items.length > 0 && html`<${Dates} kit=${kit} /><${Items} kit=${kit} />`}
-      ${kit.events
-        ? html`<${Events} events=${kit.events} />`
-        : html`<p class="note">${report ? "A report holds" : "This kit closed long ago: kitwatch still holds"} its outcome, but not its events.</p>`}`}<//>`;
+      ${
+        kit.events
+          ? html`<${Events} events=${kit.events} />`
+          : html`<p class="note">${report ? "A report holds" : "This kit closed long ago: kitwatch still holds"} its outcome, but not its events.</p>`
+      }`}<//>`;
 }
 
 function standing(kit) {
@@ -58,10 +60,31 @@ function Items({ kit }) {
   const tone = (row) => (row.isMissing ? "missing" : row.penalty > 0 ? "warm" : "");
   const columns = [
     { title: "Item", cell: (row) => html`<${Name} by="item" name=${row.item} />` },
-    { title: "Time from the order", kind: "text broad", cell: (row) => html`<${Bar} isLong part=${row.taken / longest} tone=${tone(row)}>${duration(row.taken)}<//>` },
-    { title: "Charged", cell: (row) => (row.isMissing ? html`<b class="bad">missing</b>` : row.penalty ? html`<b>${duration(row.penalty)}</b>` : "–") },
-    plant.dated && { title: "Fully in", kind: "text extra", cell: (row) => html`<${Time} at=${row.arrived_at} />` },
-    plant.has_suppliers && { title: "Supplier", kind: "text extra", cell: (row) => row.supplier && html`<${Name} by="supplier" name=${row.supplier} />` },
+    {
+      title: "Time from the order",
+      kind: "text broad",
+      cell: (row) =>
+        html`<${Bar} isLong part=${row.taken / longest} tone=${tone(row)}>${duration(row.taken)}<//>`,
+    },
+    {
+      title: "Charged",
+      cell: (row) =>
+        row.isMissing
+          ? html`<b class="bad">missing</b>`
+          : row.penalty
+            ? html`<b>${duration(row.penalty)}</b>`
+            : "–",
+    },
+    plant.dated && {
+      title: "Fully in",
+      kind: "text extra",
+      cell: (row) => html`<${Time} at=${row.arrived_at} />`,
+    },
+    plant.has_suppliers && {
+      title: "Supplier",
+      kind: "text extra",
+      cell: (row) => row.supplier && html`<${Name} by="supplier" name=${row.supplier} />`,
+    },
   ];
   return html`<${Card} title="Its items" note="Slowest first.">
     <${Table} label="Its items" id=${(row) => row.item} first=${25} ...${{ columns, rows }} />
@@ -71,8 +94,15 @@ function Items({ kit }) {
 function Events({ events }) {
   const { plant } = usePage();
   const columns = [
-    { title: "When", cell: ([event]) => (plant.dated ? html`<${Time} at=${event.at ?? event.ordered_at} />` : "–") },
-    { title: "What happened", kind: "text broad", cell: ([event, at]) => told(event, events.findIndex(isOrder) < at, plant) },
+    {
+      title: "When",
+      cell: ([event]) => (plant.dated ? html`<${Time} at=${event.at ?? event.ordered_at} />` : "–"),
+    },
+    {
+      title: "What happened",
+      kind: "text rest",
+      cell: ([event, at]) => told(event, events.findIndex(isOrder) < at, plant),
+    },
   ];
   return html`<${Card} title="Its events">
     <${Table} label="Its events" rows=${events.map((event, at) => [event, at])} id=${([, at]) => at} first=${25} columns=${columns} />
@@ -83,7 +113,8 @@ const isOrder = (event) => event.type === "order";
 
 function told(event, isLater, plant) {
   if (event.type === "rows") return `A table listed ${counted(event.items.length, "item")}`;
-  if (event.type === "cancel") return event.item ? html`${items([event.item])} was cancelled` : "The kit was cancelled";
+  if (event.type === "cancel")
+    return event.item ? html`${items([event.item])} was cancelled` : "The kit was cancelled";
   if (isOrder(event)) {
     const what = event.kit_type ?? items(Object.keys(event.items));
     return html`${isLater ? "Amended to" : "Ordered:"} ${what}${event.due && `, due ${moment(event.due, plant)}`}`;

@@ -4,10 +4,11 @@ import { ActiveAlerts } from "./alerts.js";
 import { useAnswer, useFilters } from "./answers.js";
 import { MissingNow } from "./backlog.js";
 import { Advice } from "./budget.js";
+import { report } from "./file.js";
 import { html, usePage } from "./lib.js";
 import { Lead, Loaded, Name, Tile, Tiles } from "./parts.js";
 import { RANKED_AT_FIRST, Ranking } from "./ranking.js";
-import { changed } from "./route.js";
+import { changed, toView } from "./route.js";
 import { useLimit } from "./table.js";
 import { Histogram, PlantTrend } from "./trends.js";
 import { counted, duration, number, percent, periodWords } from "./words.js";
@@ -20,23 +21,24 @@ export function Overview() {
   const answer = useAnswer("overview", { line, period });
   const ranking = useAnswer("ranking", { line, period, by, limit }).data;
   const backlog = useAnswer("backlog", { line, limit: MISSING_SHOWN, kits: 1 }).data;
-  const alerts = useAnswer("alerts", { line }).data;
+  const alerts = useAnswer("alerts", { line }).data?.active;
   const hasRows = ranking?.rows.length > 0;
-  return html`<${Loaded} answer=${ranking ? answer : { error: answer.error }}>${(overview) => html`
+  const hasOpen = backlog?.open > 0;
+  return html`<${Loaded} answer=${ranking && backlog ? answer : { error: answer.error }}>${(overview) => html`
     <div class="summary">
       <${Finding} overview=${overview} ranking=${ranking} />
       <${Headline} overview=${overview} backlog=${backlog} />
     </div>
-    <${ActiveAlerts} alerts=${alerts?.active} most=${3} />
+    <${ActiveAlerts} alerts=${alerts} isBrief />
     <div class="columns ${hasRows ? "uneven" : ""}">
       ${hasRows && html`<${Ranking} ranking=${ranking} alerts=${alerts} onMore=${onMore} />`}
       <div class="stack">
         ${hasRows && html`<${PlantTrend} />`}
-        ${backlog && html`<${MissingNow} backlog=${backlog} alerts=${alerts} most=${MISSING_SHOWN} />`}
+        ${hasOpen ? html`<${MissingNow} backlog=${backlog} alerts=${alerts} most=${MISSING_SHOWN} />` : html`<${Histogram} overview=${overview} />`}
       </div>
     </div>
     <div class="columns uneven">
-      ${overview.kits > 0 && html`<${Histogram} overview=${overview} />`}
+      ${hasOpen && html`<${Histogram} overview=${overview} />`}
       <${Advice} />
     </div>`}<//>`;
 }
@@ -56,7 +58,8 @@ function Finding({ overview, ranking: { by, rows, count } }) {
   const saving = duration(top.recoverable / overview.kits);
   return html`<${Lead} title=${title}>
     ${count > 3 && `The top three of ${counted(count, by)} account for ${percent(three)}. `}
-    ${by === "item" && top.recoverable > 0 && `With the first always in stock, the mean wait would be ${saving} shorter.`}
+    ${by === "item" && top.recoverable > 0 && `With the first always in stock, the mean wait would be ${saving} shorter. `}
+    ${report?.comparison && html`<a href=${toView("changes")}>See the two periods compared.</a>`}
   <//>`;
 }
 

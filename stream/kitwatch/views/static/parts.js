@@ -35,7 +35,8 @@ export const Badge = ({ tone = "", children }) => html`<span class="badge ${tone
 export function Loaded({ answer: { data, error }, children }) {
   if (!data) return html`<${Nothing}>${error ? `${capital(error.message)}.` : "Loading…"}<//>`;
   // The page's banner covers a server that is away or restoring, but not one view that fails.
-  const failed = error?.status === 500 && html`<p class="banner">These figures are old: ${error.message}.</p>`;
+  const failed =
+    error?.status === 500 && html`<p class="banner">These figures are old: ${error.message}.</p>`;
   return html`${failed}${children(data)}`;
 }
 
@@ -43,7 +44,8 @@ export function Loaded({ answer: { data, error }, children }) {
 export function Choice({ label, field, value, options }) {
   return html`<div class="choice" role="group" aria-label=${label}>
     ${Object.entries(options).map(
-      ([option, text]) => html`<a href=${changed({ [field]: option })} aria-current=${option === value}>${text}</a>`,
+      ([option, text]) =>
+        html`<a href=${changed({ [field]: option })} aria-current=${option === value}>${text}</a>`,
     )}
   </div>`;
 }

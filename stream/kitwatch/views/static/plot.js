@@ -8,7 +8,8 @@ const REDRAW_ON = [matchMedia("(prefers-color-scheme: dark)"), matchMedia("print
 /** An axis of lengths of time, in one round unit. */
 export function timeAxis(seconds) {
   const unit = unitFor(Math.max(0, ...seconds));
-  return { scale: unit.seconds, tick: (value) => `${number(value, 2)} ${unit.name}`, say: duration };
+  const tick = (value) => `${number(value, 2)} ${value === 1 && unit.name === "days" ? "day" : unit.name}`;
+  return { scale: unit.seconds, tick, say: duration };
 }
 export const COUNT_AXIS = { scale: 1, tick: number, say: number, precision: 0 };
 export const RATIO_AXIS = { scale: 1, tick: percent, say: percent };
@@ -68,7 +69,11 @@ function draw(chart, props) {
 function scales({ type, axis, xAxis }, theme) {
   const stacked = type === "bar";
   const color = theme("muted");
-  const numeric = xAxis && { type: "linear", min: 0, ticks: { color, maxTicksLimit: 7, callback: (value) => xAxis.tick(value) } };
+  const numeric = xAxis && {
+    type: "linear",
+    min: 0,
+    ticks: { color, maxTicksLimit: 7, callback: (value) => xAxis.tick(value) },
+  };
   return {
     x: {
       stacked,

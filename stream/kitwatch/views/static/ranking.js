@@ -1,7 +1,8 @@
 // Items, suppliers or lines by their share of the delay.
 
+import { Flags } from "./alerts.js";
 import { html, usePage } from "./lib.js";
-import { Badge, Bar, Card, Choice, Name } from "./parts.js";
+import { Bar, Card, Choice, Name } from "./parts.js";
 import { Table } from "./table.js";
 import { capital, duration, percent } from "./words.js";
 
@@ -14,26 +15,62 @@ export function Ranking({ ranking: { by, period, rows, count }, alerts, onMore }
   const largest = rows[0].share;
   const isLine = by === "line";
   const columns = [
-    { title: capital(by), cell: (row) => html`<${Name} by=${by} name=${row[by]} /> <${Flags} alerts=${alerts} item=${row.item} />` },
-    { title: "Share of the wait", sort: "share", kind: "text", cell: (row) => html`<${Bar} part=${row.share / largest}>${percent(row.share)}<//>` },
-    { title: isLine ? "Mean wait" : "Delay caused", hint: "per kit, φ", sort: "phi", cell: (row) => html`<${Arrow} row=${row} />${duration(row.phi)}` },
-    period === "window" && { title: "All time", hint: "φ", kind: "extra muted", cell: (row) => duration(row.all_time.phi) },
-    { title: isLine ? "Its kits" : "Needed by", hint: "of all kits, λ", sort: "lambda", cell: (row) => percent(row.lambda) },
-    !isLine && { title: "Own delay", hint: "mean", sort: "mean_delay", kind: "extra", cell: (row) => duration(row.mean_delay) },
-    by === "item" && { title: "Stock would save", hint: "in all", sort: "recoverable", kind: "extra", cell: (row) => duration(row.recoverable) },
+    {
+      title: capital(by),
+      cell: (row) =>
+        html`<${Name} by=${by} name=${row[by]} /> <${Flags} alerts=${alerts} item=${row.item} />`,
+    },
+    {
+      title: "Share of the wait",
+      sort: "share",
+      kind: "text",
+      cell: (row) => html`<${Bar} part=${row.share / largest}>${percent(row.share)}<//>`,
+    },
+    {
+      title: isLine ? "Mean wait" : "Delay caused",
+      hint: "per kit, φ",
+      sort: "phi",
+      cell: (row) => html`<${Arrow} row=${row} />${duration(row.phi)}`,
+    },
+    period === "window" && {
+      title: "All time",
+      hint: "φ",
+      kind: "extra muted",
+      cell: (row) => duration(row.all_time.phi),
+    },
+    {
+      title: isLine ? "Its kits" : "Needed by",
+      hint: "of all kits, λ",
+      sort: "lambda",
+      cell: (row) => percent(row.lambda),
+    },
+    !isLine && {
+      title: "Own delay",
+      hint: "mean",
+      sort: "mean_delay",
+      kind: "extra",
+      cell: (row) => duration(row.mean_delay),
+    },
+    by === "item" && {
+      title: "Stock would save",
+      hint: "in all",
+      sort: "recoverable",
+      kind: "extra",
+      cell: (row) => duration(row.recoverable),
+    },
   ];
-  const options = { item: "Items", ...(plant.has_suppliers && { supplier: "Suppliers" }), ...(plant.lines.length > 1 && { line: "Lines" }) };
-  const choice = Object.keys(options).length > 1 && html`<${Choice} label="Rank" field="by" value=${by} options=${options} />`;
+  const options = {
+    item: "Items",
+    ...(plant.has_suppliers && { supplier: "Suppliers" }),
+    ...(plant.lines.length > 1 && { line: "Lines" }),
+  };
+  const choice =
+    Object.keys(options).length > 1 &&
+    html`<${Choice} label="Rank" field="by" value=${by} options=${options} />`;
   const title = "Who holds up the kits";
   return html`<${Card} title=${title} note="A kit's whole wait is charged to the item that came last." action=${choice}>
     <${Table} label=${title} id=${(row) => row[by]} first=${RANKED_AT_FIRST} ...${{ columns, rows, count, onMore }} />
   <//>`;
-}
-
-/** The kinds of alert that are on for an item. */
-export function Flags({ alerts, item }) {
-  const kinds = new Set(alerts?.active.filter((alert) => alert.item === item).map((alert) => alert.kind));
-  return [...kinds].map((kind) => html`<${Badge} tone=${kind}>${kind}<//>`);
 }
 
 function Arrow({ row: { phi, all_time } }) {

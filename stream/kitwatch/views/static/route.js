@@ -16,7 +16,9 @@ export function useRoute() {
 }
 
 export function queryString(fields) {
-  return new URLSearchParams(Object.entries(fields).filter(([, value]) => value != null && value !== "")).toString();
+  return new URLSearchParams(
+    Object.entries(fields).filter(([, value]) => value != null && value !== ""),
+  ).toString();
 }
 
 /** The address of another view, under the same filters. */

@@ -15,7 +15,8 @@ export function SearchBox() {
   const field = useRef();
   const timer = useRef();
   useEffect(() => {
-    if (document.activeElement !== field.current) field.current.value = route.view === "search" ? (route.name ?? "") : "";
+    if (document.activeElement !== field.current)
+      field.current.value = route.view === "search" ? (route.name ?? "") : "";
   }, [route]);
   function search() {
     clearTimeout(timer.current);
@@ -35,7 +36,8 @@ export function SearchBox() {
 export function Search() {
   const name = usePage().route.name?.trim() ?? "";
   const answer = useAnswer("search", { name });
-  const group = (title, by, names) => names.length > 0 && html`<${Card} title=${title}><p><${Names} by=${by} names=${names} /></p><//>`;
+  const group = (title, by, names) =>
+    names.length > 0 && html`<${Card} title=${title}><p><${Names} by=${by} names=${names} /></p><//>`;
   return html`
     <${Lead} title=${name ? html`Matches for “<bdi>${name}</bdi>”` : "The newest kits"}>
       ${report ? "Among the kits in this file, on every line." : "Among the open and recent kits of every line."}
@@ -43,9 +45,11 @@ export function Search() {
     <${Loaded} answer=${answer}>${(found) => html`
       ${name && html`${group("Items", "item", found.items)}${group("Suppliers", "supplier", found.suppliers)}`}
       <${Card} title="Kits">
-        ${found.count
-          ? html`<${Kits} label="Kits found" rows=${found.kits} count=${found.count} first=${found.kits.length} show=${["status", "ordered", "wait", "cause"]} />`
-          : html`<${Nothing}>No open or completed kit matches.<//>`}
+        ${
+          found.count
+            ? html`<${Kits} label="Kits found" rows=${found.kits} count=${found.count} first=${found.kits.length} show=${["status", "ordered", "wait", "cause"]} />`
+            : html`<${Nothing}>No open or completed kit matches.<//>`
+        }
         ${name && !report && !found.count && html`<p class="note">A cancelled kit opens by its exact id: <${Name} by="kit" name=${name} /></p>`}
       <//>
       ${group("Kits whose order has not come", "kit", found.awaiting_order)}`}<//>`;

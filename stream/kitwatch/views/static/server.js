@@ -13,11 +13,19 @@ export async function askServer(view, query) {
   const headers = hasToken() ? { Authorization: `Bearer ${sessionStorage.getItem(TOKEN)}` } : {};
   let response;
   try {
-    response = await fetch(`api/${view}?${queryString(query)}`, { headers, signal: AbortSignal.timeout(PATIENCE_MS) });
+    response = await fetch(`api/${view}?${queryString(query)}`, {
+      headers,
+      signal: AbortSignal.timeout(PATIENCE_MS),
+    });
     const body = await response.json();
     return response.ok ? { data: body } : { error: { status: response.status, message: body.error } };
   } catch {
     const status = response && !response.ok ? response.status : 0;
-    return { error: { status, message: status ? `kitwatch answered with error ${status}` : "kitwatch does not answer" } };
+    return {
+      error: {
+        status,
+        message: status ? `kitwatch answered with error ${status}` : "kitwatch does not answer",
+      },
+    };
   }
 }

@@ -5,25 +5,27 @@ import { html, usePage } from "./lib.js";
 import { Card, Lead } from "./parts.js";
 import { toView } from "./route.js";
 import { hasToken, keepToken } from "./server.js";
-import { counted, moment } from "./words.js";
+import { counted, number, span } from "./words.js";
 
 /** Why the live figures cannot be trusted. `answer` is that of the status route. */
 export function doubts({ data, error, at }) {
   if (error && at) {
-    return [`kitwatch cannot be reached. These figures are from ${new Date(at).toLocaleString("en-GB")}; the page keeps trying.`];
+    return [
+      `kitwatch cannot be reached. These figures are from ${new Date(at).toLocaleString("en-GB")}; the page keeps trying.`,
+    ];
   }
   return data?.why ? [`${data.why} What you see is from before.`] : (data?.stale ?? []);
 }
 
 /** What a reader of a report must know before any figure. */
 export function reportNotes(plant) {
-  const { selection, warnings = [] } = report.account ?? {};
-  const chosen = [
-    selection?.line && `of line ${selection.line}`,
-    selection?.from && `completed from ${moment(selection.from, plant)}`,
-    selection?.until && `until ${moment(selection.until, plant)}`,
-  ].filter(Boolean);
-  return [...(chosen.length ? [`Only kits ${chosen.join(" ")}.`] : []), ...warnings];
+  const { selection, rows, warnings = [] } = report.account ?? {};
+  const chosen =
+    selection && `Only kits${selection.line ? ` of line ${selection.line}` : ""}${span(selection, plant)}.`;
+  const rejected =
+    rows?.rejected > 0 &&
+    html`${number(rows.rejected)} of ${counted(rows.read, "row")} could not be used. <a href=${toView("data")}>See why.</a>`;
+  return [chosen, rejected, ...warnings].filter(Boolean);
 }
 
 export function TokenForm() {
@@ -50,25 +52,33 @@ export function NoFigures({ answer: { data, error } }) {
 
 export function NoKits() {
   const { plant, status } = usePage();
-  const faults = plant.rejected + plant.flagged > 0 &&
+  const faults =
+    plant.rejected + plant.flagged > 0 &&
     html`<a href=${toView("data")}>See what became of the ${counted(plant.records, "record")} read.</a>`;
-  if (report) return html`<div class="alone"><${Lead} title="This report has no open or completed kit">${faults}<//></div>`;
+  if (report)
+    return html`<div class="alone"><${Lead} title="This report has no open or completed kit">${faults}<//></div>`;
   const address = new URL(".", location.href).href.slice(0, -1);
   const target = status.topic ? `--brokers HOST:PORT --name ${status.name}` : `--url ${address}`;
   const token = hasToken() ? ' -H "Authorization: Bearer $KITWATCH_TOKEN"' : "";
-  const send = status.topic ? `kitwatch publish - ${target}` : `curl${token} --data-binary @- ${address}/events`;
+  const send = status.topic
+    ? `kitwatch publish - ${target}`
+    : `curl${token} --data-binary @- ${address}/events`;
   const ago = (hours) => `${new Date(Date.now() - hours * 3_600_000).toISOString().slice(0, 13)}:00:00Z`;
   const events = [
     { type: "order", kit: "WO-1", at: ago(5), items: ["cpu", "ram"] },
     { type: "arrival", kit: "WO-1", item: "ram", at: ago(4) },
     { type: "arrival", kit: "WO-1", item: "cpu", at: ago(1) },
   ];
-  const way = (title, note, command) => html`<${Card} title=${title} note=${note}><pre tabindex="0">${command}</pre><//>`;
+  const way = (title, note, command) =>
+    html`<${Card} title=${title} note=${note}><pre tabindex="0">${command}</pre><//>`;
   return html`<div class="alone">
     <${Lead} title="No kits yet">Send kitwatch your orders and arrivals, and this page fills by itself. ${faults}<//>
     ${way("Send a file", "An event log, or an ERP export with a row for each item of a kit.", `kitwatch publish orders.csv ${target}`)}
-    ${way("Send events", status.topic ? `One JSON object per record in the topic ${status.topic}.` : "One JSON object per line.",
-      [`${send} <<'END'`, ...events.map((event) => JSON.stringify(event)), "END"].join("\n"))}
+    ${way(
+      "Send events",
+      status.topic ? `One JSON object per record in the topic ${status.topic}.` : "One JSON object per line.",
+      [`${send} <<'END'`, ...events.map((event) => JSON.stringify(event)), "END"].join("\n"),
+    )}
     ${way("Or look round first", "A simulated plant, apart from this run.", "kitwatch demo --port 8481")}
   </div>`;
 }

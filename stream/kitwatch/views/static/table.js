@@ -34,11 +34,13 @@ export function Table({ label, columns, rows, id, first = 15, count = rows.lengt
         </tbody>
       </table>
     </div>
-    ${count > shown.length &&
-    html`<p class="more">
+    ${
+      count > shown.length &&
+      html`<p class="more">
       <span class="note">${number(shown.length)} of ${number(count)}</span>
       ${hasMore && html`<button onClick=${more}>Show more</button>`}
-    </p>`}`;
+    </p>`
+    }`;
 }
 
 function heading({ title, hint, sort: field, kind = "" }, at, sort) {
@@ -51,7 +53,9 @@ function heading({ title, hint, sort: field, kind = "" }, at, sort) {
 }
 
 function cell({ cell, kind = "" }, at, row) {
-  return at ? html`<td class=${kind}>${cell(row)}</td>` : html`<th scope="row" class="text">${cell(row)}</th>`;
+  return at
+    ? html`<td class=${kind}>${cell(row)}</td>`
+    : html`<th scope="row" class="text">${cell(row)}</th>`;
 }
 
 /** A field alone sorts from the largest down; a minus before it turns that round. */

@@ -2,9 +2,20 @@
 
 import { useAnswer, useFilters } from "./answers.js";
 import { html, usePage } from "./lib.js";
-import { Card, Loaded, Nothing } from "./parts.js";
+import { Card, Choice, Loaded, Nothing } from "./parts.js";
 import { COUNT_AXIS, Plot, RATIO_AXIS, timeAxis } from "./plot.js";
-import { CLOCK, counted, DATE, DAY, duration, moment, nameOf, percent, secondsBetween } from "./words.js";
+import {
+  between,
+  CLOCK,
+  counted,
+  DATE,
+  DAY,
+  duration,
+  moment,
+  nameOf,
+  percent,
+  secondsBetween,
+} from "./words.js";
 
 const LONGEST_LABEL = 28;
 const shortened = (name) => (name.length > LONGEST_LABEL ? `${name.slice(0, LONGEST_LABEL - 1)}…` : name);
@@ -18,7 +29,8 @@ function useTimeline({ starts, step }) {
   const from = (at) => moment(starts[at], plant, withinDays ? undefined : DATE);
   return {
     x: starts.map((start) => moment(start, plant, label)),
-    heading: (at) => `${step === "day" ? "" : `The ${step} from `}${from(at)}${at === starts.length - 1 ? ", so far" : ""}`,
+    heading: (at) =>
+      `${step === "day" ? "" : `The ${step} from `}${from(at)}${at === starts.length - 1 ? ", so far" : ""}`,
     span: `from ${from(0)} to ${from(starts.length - 1)}`,
   };
 }
@@ -28,22 +40,34 @@ export function heldSince(trend, plant) {
   return trend.held_since ? ` Kits are held from ${moment(trend.held_since, plant, DATE)}.` : "";
 }
 
-function TrendCard({ title, note, trend, children }) {
+function TrendCard({ title, note, trend, action, children }) {
   const { plant } = usePage();
+  const { period } = useFilters();
   if (!plant.dated) return null;
+  const reach = period === "window" ? `, up to ${duration(trend.windows * plant.window)} back` : "";
   const isEmpty = trend.starts.length === 0;
-  return html`<${Card} title=${title} note=${!isEmpty && `By ${trend.step} of completion. ${note}${heldSince(trend, plant)}`}>
+  return html`<${Card} title=${title} action=${action} note=${!isEmpty && `${note} By ${trend.step} of completion${reach}.${heldSince(trend, plant)}`}>
     ${isEmpty ? html`<${Nothing}>No kit was completed in this time.<//>` : children}
   <//>`;
 }
 
-export function PlantTrend() {
+export function PlantTrend({ hasChoice }) {
+  const { plant } = usePage();
   const { line, period, by } = useFilters();
-  const answer = useAnswer("trend", { line, period, by: by === "line" ? "item" : by });
-  return html`<${Loaded} answer=${answer}>${(trend) => html`
-    <${TrendCard} title="Mean wait over time" note="Split by the ${trend.by} that came last." trend=${trend}>
+  const split = by === "line" ? "item" : by;
+  const answer = useAnswer("trend", { line, period, by: split });
+  const options = { item: "Items", supplier: "Suppliers" };
+  const choice =
+    hasChoice &&
+    plant.has_suppliers &&
+    html`<${Choice} label="Split by" field="by" value=${split} options=${options} />`;
+  return (
+    plant.dated &&
+    html`<${Loaded} answer=${answer}>${(trend) => html`
+    <${TrendCard} title="Mean wait over time" note="Split by the ${trend.by} that came last." trend=${trend} action=${choice}>
       <${Stack} trend=${trend} />
-    <//>`}<//>`;
+    <//>`}<//>`
+  );
 }
 
 function Stack({ trend }) {
@@ -54,7 +78,8 @@ function Stack({ trend }) {
     values: delay,
     colour: `series-${at + 1}`,
   }));
-  if (trend.rest.some(Boolean)) series.push({ label: "All others", values: trend.rest, colour: "series-rest" });
+  if (trend.rest.some(Boolean))
+    series.push({ label: "All others", values: trend.rest, colour: "series-rest" });
   const footing = (at) => `${duration(trend.mean_delay[at])} in all, over ${counted(trend.kits[at], "kit")}`;
   const summary = `Mean wait ${span}: ${duration(trend.mean_delay[0])} at first, ${duration(trend.mean_delay.at(-1))} at last.`;
   return html`<${Plot} type="bar" axis=${timeAxis(trend.mean_delay)} ...${{ x, series, heading, footing, summary }} />`;
@@ -78,19 +103,29 @@ export function OwnTrends({ trend }) {
 
 function Lines({ trend, series, axis }) {
   const { x, heading, span } = useTimeline(trend);
-  const latest = series.map(({ label, values }) => `${label}: ${axis.say(values.findLast((value) => value != null))}`);
+  const latest = series.map(
+    ({ label, values }) => `${label}: ${axis.say(values.findLast((value) => value != null))}`,
+  );
   const joined = series.map((one) => ({ ...one, spanGaps: true }));
   return html`<${Plot} type="line" series=${joined} summary="Chart ${span}. At last: ${latest.join("; ")}." ...${{ x, heading, axis }} />`;
 }
 
 export function Histogram({ overview: { histogram, kits, total_delay, item_delay_sum } }) {
-  const ranges = histogram.map(({ up_to, kits }, at) => {
-    const from = histogram[at - 1]?.up_to;
-    if (up_to === 0) return { kits, label: "none", heading: "No wait" };
-    if (up_to === null) return { kits, label: `> ${duration(from)}`, heading: `Over ${duration(from)}` };
-    return { kits, label: `${from ? duration(from) : 0} – ${duration(up_to)}`, heading: `Over ${duration(from)}, up to ${duration(up_to)}` };
-  });
-  const used = ranges.slice(ranges.findIndex((range) => range.kits), ranges.findLastIndex((range) => range.kits) + 1);
+  if (!kits) return null;
+  // A run of empty ranges shows as one.
+  const ranges = histogram
+    .filter((range, at) => range.kits || histogram[at + 1]?.kits)
+    .map(({ up_to, kits }, at, all) => {
+      const from = all[at - 1]?.up_to ?? 0;
+      if (up_to === 0) return { kits, label: "none", heading: "No wait" };
+      if (up_to === null) return { kits, label: `> ${duration(from)}`, heading: `Over ${duration(from)}` };
+      return {
+        kits,
+        label: between(from, up_to),
+        heading: `Over ${duration(from)}, up to ${duration(up_to)}`,
+      };
+    });
+  const used = ranges.slice(ranges.findIndex((range) => range.kits));
   let within = 0;
   const most = histogram.find((range) => (within += range.kits) >= 0.9 * kits).up_to;
   const finding = most ? `${percent(within / kits)} of kits waited ${duration(most)} or less.` : "";

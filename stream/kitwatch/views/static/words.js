@@ -26,6 +26,12 @@ export function duration(seconds) {
   return `${number(amount, digits)}\u00a0${unit.name}`;
 }
 
+/** Such as `4–8 h` or `36 h–2 days`. */
+export function between(from, until) {
+  const start = unitFor(from) === unitFor(until) ? duration(from).split("\u00a0")[0] : duration(from);
+  return `${start}–${duration(until)}`;
+}
+
 export function signed(seconds) {
   return (seconds > 0 ? "+" : seconds < 0 ? "−" : "") + duration(Math.abs(seconds));
 }
@@ -48,8 +54,14 @@ const formats = new Map();
 export function moment(time, plant, parts = { ...DATE, ...CLOCK }) {
   if (time == null) return NONE;
   const key = JSON.stringify([plant.timezone, parts]);
-  if (!formats.has(key)) formats.set(key, new Intl.DateTimeFormat("en-GB", { ...parts, timeZone: plant.timezone }));
+  if (!formats.has(key))
+    formats.set(key, new Intl.DateTimeFormat("en-GB", { ...parts, timeZone: plant.timezone }));
   return formats.get(key).format(new Date(time));
+}
+
+/** Words to follow "kits", for a period that may be open at either end. `until` is not part of it. */
+export function span({ from, until }, plant) {
+  return (from ? ` from ${moment(from, plant)}` : "") + (until ? ` before ${moment(until, plant)}` : "");
 }
 
 export const secondsBetween = (from, until) => (new Date(until) - new Date(from)) / 1000;
