@@ -5,9 +5,9 @@ from typing import Literal
 
 from msgspec import Struct
 
-from kitwatch.indices.alerting import drift, stalls, wording
+from kitwatch.indices.alerting import closures, drift, stalls, wording
 from kitwatch.indices.alerting.causes import inherited
-from kitwatch.indices.alerting.ledger import Completions, Ledger
+from kitwatch.indices.alerting.ledger import Ledger, ties
 from kitwatch.indices.alerting.series import Block, blocks_of
 from kitwatch.indices.alerting.watch import Watch, tick_length
 from kitwatch.kits.columns import KitColumns, Names, concatenate
@@ -33,7 +33,7 @@ class Alert(Struct, frozen=True):
 
 def lookback(settings: AlertSettings) -> int:
     """How far before a tick a kit can have completed and still bear on that tick."""
-    return (max(drift.LOOKBACK, stalls.LOOKBACK) + 1) * tick_length(settings)
+    return (max(drift.LOOKBACK, stalls.LOOKBACK) + closures.LOOKBACK) * tick_length(settings)
 
 
 def find_alerts(kits: Sequence[KitColumns], names: Names, now: int, settings: AlertSettings) -> list[Alert]:
@@ -42,10 +42,10 @@ def find_alerts(kits: Sequence[KitColumns], names: Names, now: int, settings: Al
     if not (watched.completed_at <= now).any():
         return []
     watch = Watch(watched, now, settings)
-    completions = Completions(watch)
+    tied = ties(watched)
     alerts: list[Alert] = []
-    for block in blocks_of(watched):
-        alerts += _drifts(watch, block, Ledger(watch, completions, block), names)
+    for block in blocks_of(watch):
+        alerts += _drifts(watch, block, Ledger(watch, tied, block), names)
         alerts += _stalls(watch, block, names)
     return sorted(alerts, key=lambda alert: (alert.fired_at, alert.kind, alert.item, alert.line or ""))
 
@@ -60,7 +60,7 @@ def _drifts(watch: Watch, block: Block, ledger: Ledger, names: Names) -> Iterato
     for found in drift.drifts(watch, block, ledger):
         line, item, fired_at, until = _subject(watch, block, names, found)
         cause = inherited(found, int(block.item[found.series]), watch.kits, ledger, names)
-        summary, evidence = wording.of_drift(item, found, cause, watch.tick)
+        summary, evidence = wording.of_drift(item, found, cause, ledger, watch.tick)
         yield Alert(
             "drift", line, item, fired_at, until, summary, "inherited" if cause else "slower", evidence
         )

@@ -12,7 +12,8 @@ class AlertSettings(Struct, frozen=True):
     #: The unit of every window, baseline and tick. It should be one to ten times a usual kit's delay.
     period: Duration = Duration(DAY)
     #: Sets the evidence that an alert needs: chance alone should raise fewer than one in this time.
-    false_alert_every: Duration = Duration(120 * DAY)
+    #: None is 120 days or 120 periods, whichever is longer.
+    false_alert_every: Duration | None = None
     #: A drift needs φ to have risen by at least this share of its baseline.
     min_rise: Annotated[float, Meta(gt=0, le=100)] = 0.5
     #: A wait is overdue only past this multiple of the item's median wait.

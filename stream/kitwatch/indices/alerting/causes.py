@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kitwatch.indices.alerting.drift import Drift, baseline_ticks
-from kitwatch.indices.alerting.ledger import DELAY_ROOTS, PENALTY_ROOTS, Ledger
+from kitwatch.indices.alerting.drift import Drift
+from kitwatch.indices.alerting.ledger import DELAY_ROOTS, PENALTY_ROOTS, Ledger, roots
 from kitwatch.indices.alerting.rises import evidence
 from kitwatch.indices.totals import Totals
 from kitwatch.kits.attribution import attribute
@@ -26,11 +26,10 @@ class Inherited(NamedTuple):
 
 def inherited(drift: Drift, item: int, kits: KitColumns, ledger: Ledger, names: Names) -> Inherited | None:
     """None if the item's own delays rose by more than those of the rest of its kits fell."""
-    own, phi = (evidence(drift.before, drift.recent, roots) for roots in (DELAY_ROOTS, PENALTY_ROOTS))
+    own, phi = (evidence(drift.before, drift.recent, sums) for sums in (DELAY_ROOTS, PENALTY_ROOTS))
     if own >= phi:
         return None
-    before = kits.take(ledger.kits(drift.series, *baseline_ticks(drift.fired)))
-    recent = kits.take(ledger.kits(drift.series, drift.fired - drift.window, drift.fired))
+    before, recent = (kits.take(ledger.kits(drift.series, ticks)) for ticks in drift.stretches)
     rest_before, rest_recent = _rest(before, item), _rest(recent, item)
     if own >= evidence(rest_recent, rest_before, 1):
         return None
@@ -48,7 +47,7 @@ def inherited(drift: Drift, item: int, kits: KitColumns, ledger: Ledger, names: 
 def _rest(kits: KitColumns, item: int) -> Int64:
     """Of the wait for everything but the item: the kits, the sum of roots, and the sum."""
     rest = kits.per_kit(np.maximum, attribute(kits).delay * (kits.item != item))
-    return np.array([len(rest), np.sqrt(rest).astype(np.int64).sum(), rest.sum()])
+    return np.array([len(rest), roots(rest).sum(), rest.sum()])
 
 
 def _by_item(kits: KitColumns) -> dict[int, tuple[float, float]]:

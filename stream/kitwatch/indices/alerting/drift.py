@@ -7,26 +7,27 @@ import numpy as np
 
 from kitwatch.indices.alerting.episodes import episodes
 from kitwatch.indices.alerting.ledger import DELAY_ROOTS, KITS, PENALTY, PENALTY_ROOTS, Ledger
-from kitwatch.indices.alerting.rises import Floats, clumping, evidence, risen
+from kitwatch.indices.alerting.ordering import distinct, ranges
+from kitwatch.indices.alerting.rises import clumping, evidence, risen
 from kitwatch.indices.alerting.series import Block
-from kitwatch.indices.alerting.ticks import BASELINE, CYCLE, PERIOD
+from kitwatch.indices.alerting.ticks import BASELINE, CYCLE, PERIOD, Floats
 from kitwatch.indices.alerting.watch import Watch
 from kitwatch.kits.columns import Int64, Mask
 
 #: In ticks, longest first. The baseline ends where the longest begins.
-_WINDOWS = np.array([CYCLE, 3 * PERIOD, PERIOD])
+_WINDOWS = np.array([CYCLE, 2 * PERIOD])
 _FEWEST_BASELINE_KITS = 15
 _FEWEST_BASELINE_PERIODS = 5
 
-# In nats; 2 is like a z-score of 2, and 4.5 like one of 3. benchmarks/alerts.py measures their effect.
+# In nats; n nats are like a z-score of the square root of 2n. benchmarks/alerts.py measures their effect.
 #: What φ itself must show when the item's own delays carry the case.
 _PHI_EVIDENCE = 2.0
 #: What a line must show when the item's case is made by all lines together.
-_LINE_EVIDENCE = 4.5
+_LINE_EVIDENCE = 6.0
 #: Added to the plant's bar.
 _MARGIN = 2.0
 
-#: Whether φ is back to normal is judged on the shortest window that holds this many kits.
+#: Whether φ is back to normal is judged on the latest kits: so many, or a period's if that is more.
 _CALM_KITS = 40
 _CALM_FOR = PERIOD // 2
 
@@ -47,13 +48,19 @@ class Drift(NamedTuple):
     before: Int64
     recent: Int64
 
+    @property
+    def stretches(self) -> tuple[tuple[int, int], tuple[int, int]]:
+        """The ticks that bound that baseline and that window."""
+        end = self.fired - CYCLE
+        return (end - BASELINE, end), (self.fired - self.window, self.fired)
+
 
 class _Looks(NamedTuple):
     series: Int64
     tick: Int64
     window: Int64
 
-    def where(self, keep: Mask) -> "_Looks":
+    def where(self, keep: Mask | Int64 | slice) -> "_Looks":
         return _Looks(*(column[keep] for column in self))
 
     def sums(self, ledger: Ledger, all_lines: bool = False) -> tuple[Int64, Int64]:
@@ -64,31 +71,32 @@ class _Looks(NamedTuple):
         return sums[:, 0], sums[:, 2]
 
 
-def baseline_ticks(fired: int) -> tuple[int, int]:
-    return fired - CYCLE - BASELINE, fired - CYCLE
-
-
 def drifts(watch: Watch, block: Block, ledger: Ledger) -> Iterator[Drift]:
-    firings = _firings(watch, ledger)
-    if not len(firings.tick):
+    looks = _promising(watch, ledger)
+    fires = np.zeros(len(looks.tick), bool)
+    for batch in block.batches(len(fires)):
+        fires[batch][_firing(watch, ledger, looks.where(batch))] = True
+    if not fires.any():
         return
-    firings, end = _with_ends(watch, ledger, firings)
+    firings, end = _with_ends(watch, ledger, looks.where(fires))
     before, recent = firings.sums(ledger)
     for at, until in episodes(firings.series, firings.tick, end, np.ones(len(end), bool)):
         series, fired, window = (int(column[at]) for column in firings)
         yield Drift(series, fired, until, window, before[:, at], recent[:, at])
 
 
-def _firings(watch: Watch, ledger: Ledger) -> _Looks:
-    looks = _promising(watch, ledger)
-    looks = looks.where(_strength(ledger, looks, all_lines=False, clumped=False) >= _LINE_EVIDENCE)
-    looks = looks.where(watch.settled(looks.tick - CYCLE))
+def _firing(watch: Watch, ledger: Ledger, looks: _Looks) -> Int64:
+    """The positions of the looks whose evidence reaches the bar, on their own line or on all together."""
+    kept = np.flatnonzero(_strength(ledger, looks, all_lines=False, clumped=False) >= _LINE_EVIDENCE)
+    kept = kept[watch.settled(looks.tick[kept] - CYCLE)]
     # Clumping is dear to measure and can only weaken a case, so it is left until last.
     for clumped in (False, True):
-        bar = watch.bar(looks.tick) + _MARGIN
-        own, pooled = (_strength(ledger, looks, all_lines, clumped) for all_lines in (False, True))
-        looks = looks.where((own >= _LINE_EVIDENCE) & (np.maximum(own, pooled) >= bar))
-    return looks
+        own, pooled = (
+            _strength(ledger, looks.where(kept), all_lines, clumped) for all_lines in (False, True)
+        )
+        bar = watch.bar(looks.tick[kept]) + _MARGIN
+        kept = kept[(own >= _LINE_EVIDENCE) & (np.maximum(own, pooled) >= bar)]
+    return kept
 
 
 def _promising(watch: Watch, ledger: Ledger) -> _Looks:
@@ -97,8 +105,7 @@ def _promising(watch: Watch, ledger: Ledger) -> _Looks:
     edges = tick - np.array([CYCLE + BASELINE, *_WINDOWS, 0])[:, None]
     sums = ledger.between(series, edges, sums=PENALTY + 1)
     before, recent = sums[:, 0], sums[:, 1:]
-    for at in (1, 0):
-        recent[:, at] += recent[:, at + 1]
+    recent[:, 0] += recent[:, 1]
     enough = before[KITS] >= _FEWEST_BASELINE_KITS
     window, look = np.nonzero(enough & risen(before, recent, watch.settings.min_rise))
     phi = evidence(before.take(look, axis=1), recent[:, window, look], PENALTY_ROOTS)
@@ -122,10 +129,10 @@ def _with_ends(watch: Watch, ledger: Ledger, firings: _Looks) -> tuple[_Looks, I
     """The firings that stand, and the tick at which each stops holding its episode open."""
     span = watch.now + 1 + _HOLD + CYCLE
     keys = firings.series * span + firings.tick
-    calm = _calm_after(watch, ledger, np.unique(keys), span)
+    calm = _calm_after(watch, ledger, distinct(keys), span)
     next_calm = np.append(calm, (keys.max() + span))[np.searchsorted(calm, keys)] - keys
     # A long window stays high after the cause has gone. It must not start the same episode again.
-    endings = np.unique((keys + next_calm)[(next_calm > 0) & (next_calm <= _HOLD)])
+    endings = distinct((keys + next_calm)[(next_calm > 0) & (next_calm <= _HOLD)])
     stale = np.searchsorted(endings, keys, "right") > np.searchsorted(endings, keys - firings.window, "right")
     stands = (next_calm > 0) & ~stale
     return firings.where(stands), (firings.tick + np.minimum(next_calm, _HOLD))[stands]
@@ -134,14 +141,11 @@ def _with_ends(watch: Watch, ledger: Ledger, firings: _Looks) -> tuple[_Looks, I
 def _calm_after(watch: Watch, ledger: Ledger, keys: Int64, span: int) -> Int64:
     """Of the ticks that these firings would hold, those at which φ has been back to normal for a while."""
     first = np.maximum(keys - _CALM_FOR, np.append(0, keys[:-1] + _HOLD + 1))
-    length = keys + _HOLD + 1 - first
-    held = np.repeat(first - (np.cumsum(length) - length), length) + np.arange(length.sum())
+    held: Int64 = ranges(first, keys + _HOLD + 1 - first)
     held = held[held % span <= watch.now]
     series, tick = np.divmod(held, span)
-    calm = np.zeros(len(held), bool)
-    for window in _WINDOWS:
-        before, recent = _Looks(series, tick, np.full(len(held), window)).sums(ledger)
-        judged = recent[KITS] >= (1 if window == CYCLE else _CALM_KITS)
-        calm = np.where(judged, ~risen(before, recent, watch.settings.min_rise / 2), calm)
-    held = held[calm]
-    return held[_CALM_FOR:][held[_CALM_FOR:] - held[:-_CALM_FOR] == _CALM_FOR]
+    window = np.clip(ledger.reach(series, tick, _CALM_KITS), PERIOD, CYCLE)
+    before, recent = _Looks(series, tick, window).sums(ledger)
+    held = held[(recent[KITS] > 0) & ~risen(before, recent, watch.settings.min_rise / 2)]
+    lasting: Mask = held[_CALM_FOR:] - held[:-_CALM_FOR] == _CALM_FOR
+    return held[_CALM_FOR:].take(np.flatnonzero(lasting))

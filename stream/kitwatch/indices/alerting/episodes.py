@@ -8,7 +8,7 @@ from kitwatch.indices.alerting.ticks import CYCLE
 from kitwatch.kits.columns import Int64, Mask
 
 #: Weak evidence keeps an episode going for at most this long after the last strong evidence.
-WEAK_FOR = CYCLE
+WEAK_FOR = 2 * CYCLE
 
 
 def episodes(series: Int64, start: Int64, end: Int64, strong: Mask) -> Iterator[tuple[int, int]]:

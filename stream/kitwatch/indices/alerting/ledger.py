@@ -1,75 +1,81 @@
 """Running sums per series, from which any stretch of ticks is read with two look-ups."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from kitwatch.indices.alerting.ordering import distinct, order_by
+from kitwatch.indices.alerting.ordering import distinct
 from kitwatch.indices.alerting.series import Block
 from kitwatch.indices.alerting.ticks import BASELINE
 from kitwatch.indices.alerting.watch import Watch
-from kitwatch.kits.columns import Int64
+from kitwatch.kits.columns import Int64, KitColumns
 
-# The sums, along the first axis of what `Ledger.between` gives. Times are in microseconds. The tests work
-# on square roots, which are far less skewed; the sum of their squares is the plain sum that comes next.
+# The sums, along the first axis of what `Ledger.between` gives, in microseconds of working time. The tests
+# work on square roots, which are far less skewed; the sum of their squares is the plain sum that comes next.
 KITS, PENALTY_ROOTS, PENALTY, DELAY_ROOTS, DELAY = range(5)
 
 #: In ticks. A kit with a longer delay most likely has a mistyped year, and would drown all the others.
 _LONGEST_DELAY = 10 * BASELINE
 
 
-class Completions:
-    """Per kit: the tick at which it completed, and the penalty of each of its last items."""
-
-    def __init__(self, watch: Watch) -> None:
-        kits = watch.kits
-        delay = np.maximum(kits.completed_at - kits.clock, 0)
-        self.tick = np.where(
-            delay > _LONGEST_DELAY * watch.tick, watch.now + 1, watch.ticks(kits.completed_at)
-        )
-        last = np.flatnonzero(kits.arrived == kits.per_row(kits.completed_at))
-        self.penalty = delay // np.diff(np.searchsorted(last, kits.first_row), append=len(last))
+def ties(kits: KitColumns) -> Int64:
+    """Per kit, how many items came last."""
+    last = np.flatnonzero(kits.arrived == kits.per_row(kits.completed_at))
+    if len(last) == len(kits):
+        return np.ones(len(kits), np.int64)
+    return np.diff(np.searchsorted(last, kits.first_row), append=len(last))
 
 
 class Ledger:
-    def __init__(self, watch: Watch, completions: Completions, block: Block) -> None:
-        self._block = block
-        self._span = watch.now + 2
-        tick = completions.tick[block.kit]
-        order = order_by(block.series, tick)
-        self._keys = (block.series * self._span + tick)[order]
-        self._kit = kit = block.kit[order]
-        arrived = block.arrived[order]
-        penalty = completions.penalty[kit] * (arrived == watch.kits.completed_at[kit])
-        delay = np.maximum(arrived - watch.kits.clock[kit], 0)
+    def __init__(self, watch: Watch, tied: Int64, block: Block) -> None:
+        self._tied, self._block = tied, block
+        self._span = watch.now + 1
+        plausible = block.completed_at - block.clock <= _LONGEST_DELAY * watch.tick
+        self._rows = rows = np.flatnonzero(plausible & (block.completed <= watch.now))
+        self._keys = (block.series * self._span + block.completed).take(rows)
+        delay = watch.closures.worked(block.clock, block.arrived).take(rows)
+        last = np.flatnonzero((block.arrived == block.completed_at).take(rows))
+        penalty = delay.take(last) // tied.take(block.kit.take(rows.take(last)))
+        self._running = np.zeros((4, len(rows) + 1), np.int64)
+        self._running[0, last + 1], self._running[1, last + 1] = roots(penalty), penalty
+        self._running[2, 1:], self._running[3, 1:] = roots(delay), delay
         # These may wrap round 64 bits, which leaves their differences right.
-        self._running = np.zeros((4, len(kit) + 1), np.int64)
-        for running, values in zip(
-            self._running, (_roots(penalty), penalty, _roots(delay), delay), strict=True
-        ):
-            np.cumsum(values, out=running[1:])
-        series, tick = np.divmod(distinct(self._keys[np.flatnonzero(penalty > 0)]), self._span)
+        self._running.cumsum(axis=1, out=self._running)
         #: The series and ticks at which an item was the last of a kit.
-        self.blamed = series[tick <= watch.now], tick[tick <= watch.now]
+        self.blamed = np.divmod(distinct(self._keys.take(last[penalty > 0])), self._span)
 
     def between(self, series: Int64, edges: Int64, *, all_lines: bool = False, sums: int = 5) -> Int64:
         """`edges` holds rows of rising ticks. The result is by sum, stretch between two rows, and series."""
         if all_lines:
             siblings, position, starts = self._block.on_every_line(series)
             return np.add.reduceat(self.between(siblings, edges[:, position], sums=sums), starts, axis=2)
-        places = self.places(series, edges)
+        places = self._places(series, edges)
         result = np.empty((sums, len(edges) - 1, len(series)), np.int64)
         for at in range(sums):
             running = places if at == KITS else self._running[at - 1].take(places)
             np.subtract(running[1:], running[:-1], out=result[at])
         return result
 
-    def kits(self, series: int, after: int, until: int) -> Int64:
-        first, last = self.places(np.array(series), np.array([after, until]))
-        return self._kit[first:last]
+    def reach(self, series: Int64, ticks: Int64, kits: int) -> Int64:
+        """How many ticks a window that ends at each must span to hold so many kits; too many if none can."""
+        first = self._places(series, ticks) - kits
+        ago = series * self._span + ticks - self._keys[np.maximum(first, 0)] + 1
+        return np.where((first >= 0) & (ago <= ticks), ago, self._span)
 
-    def places(self, series: Int64, ticks: Int64) -> NDArray[np.intp]:
+    def kits(self, series: int, ticks: tuple[int, int]) -> Int64:
+        return self._block.kit[self._rows_of(series, ticks)]
+
+    def means(self, series: int, ticks: tuple[int, int]) -> tuple[float, float]:
+        """φ and the mean delay as reports give them, with closures left in."""
+        block, rows = self._block, self._rows_of(series, ticks)
+        delay = np.maximum(block.arrived[rows] - block.clock[rows], 0)
+        penalty = delay * (block.arrived[rows] == block.completed_at[rows]) // self._tied[block.kit[rows]]
+        return sum(penalty.tolist()) / len(rows), sum(delay.tolist()) / len(rows)
+
+    def _rows_of(self, series: int, ticks: tuple[int, int]) -> Int64:
+        return self._rows[slice(*self._places(series, np.array(ticks)))]
+
+    def _places(self, series: Int64 | int, ticks: Int64) -> Int64:
         return np.searchsorted(self._keys, series * self._span + np.maximum(ticks, 0), "right")
 
 
-def _roots(values: Int64) -> Int64:
-    return np.sqrt(values).astype(np.int64)
+def roots(values: Int64) -> Int64:
+    return np.sqrt(values.astype(np.float32)).astype(np.int64)

@@ -1,25 +1,26 @@
 """Whether a window's penalties or delays are higher than the baseline's by more than chance explains."""
 
-from typing import TypeAlias
-
 import numpy as np
-from numpy.typing import NDArray
 
 from kitwatch.indices.alerting.ledger import KITS, PENALTY
+from kitwatch.indices.alerting.ticks import Floats
 from kitwatch.kits.columns import Int64, Mask
 
-Floats: TypeAlias = NDArray[np.float64]
-
-#: Of a baseline's 27 steps from one period to the next, the largest two may be one freak period's.
-_FREAK_STEPS = 2
-#: What leaving those out does to the mean square of normal steps.
-_TRIMMED_SHARE = 0.73
+#: Periods are compared with the next but one, as neighbours share the kits that run over.
+_APART = 2
+#: One in so many of these steps is left out, largest first: an earlier episode may have begun or ended there.
+_FREAK_STEPS = 6
+#: What that leaves of the sum of squares of normal steps.
+_TRIMMED_SHARE = 0.46
+#: So few steps give a rough estimate. Raising it to this power allows for the times when it is too low.
+_CAUTION = 1.4
 
 
 def risen(before: Int64, recent: Int64, share: float) -> Mask:
     """Whether φ is up by more than this share."""
     was = before[PENALTY] * ((1 + share) / np.maximum(before[KITS], 1))
-    return recent[PENALTY] > was * recent[KITS]
+    higher: Mask = recent[PENALTY] > was * recent[KITS]
+    return higher
 
 
 def evidence(before: Int64, recent: Int64, roots: int) -> Floats:
@@ -42,16 +43,19 @@ def clumping(periods: Int64, both: Int64, roots: int) -> Floats:
     mean = np.maximum(sums.sum(axis=0), 1) / np.maximum(kits.sum(axis=0), 1)
     # Each period weighs by its kits, as it does in a window.
     residuals = (sums - kits * mean) / np.sqrt(np.maximum(kits.mean(axis=0), 1e-9) * mean)
-    steps = np.sort(np.diff(residuals, axis=0) ** 2, axis=0)[:-_FREAK_STEPS]
-    variance = steps.cumsum(axis=0)[-1] / (2 * len(steps) * _TRIMMED_SHARE)
-    return np.maximum(variance / _dispersion(both, roots), 1)
+    steps = np.sort((residuals[_APART:] - residuals[:-_APART]) ** 2, axis=0)
+    freaks = np.count_nonzero(kits[_APART:] * kits[:-_APART], axis=0) // _FREAK_STEPS
+    variance = steps.cumsum(axis=0)[-1 - freaks, np.arange(len(freaks))] / (2 * len(steps) * _TRIMMED_SHARE)
+    ratio: Floats = np.maximum(variance / _dispersion(both, roots), 1)
+    return ratio**_CAUTION
 
 
 def _dispersion(sums: Int64, roots: int) -> Floats:
     """The variance of the roots over their mean."""
     total = np.maximum(sums[roots], 1)
-    return np.maximum(sums[roots + 1] / total - total / np.maximum(sums[KITS], 1), 1.0)
+    dispersion: Floats = sums[roots + 1] / total - total / np.maximum(sums[KITS], 1)
+    return np.maximum(dispersion, 1.0)
 
 
 def _log_ratio(observed: Int64, expected: Floats) -> Floats:
-    return observed * np.log(np.maximum(observed, 1) / np.maximum(expected, 1))
+    return np.log(np.maximum(observed, 1) / np.maximum(expected, 1.0)) * observed

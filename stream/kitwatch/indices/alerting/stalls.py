@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kitwatch.indices.alerting.episodes import WEAK_FOR, episodes
-from kitwatch.indices.alerting.overdue import OLDEST, Overdue
+from kitwatch.indices.alerting.norms import OLDEST
+from kitwatch.indices.alerting.overdue import LOOK_AGAIN, Overdue
 from kitwatch.indices.alerting.series import Block
-from kitwatch.indices.alerting.ticks import BASELINE, CYCLE, PERIOD
+from kitwatch.indices.alerting.ticks import BASELINE, CYCLE, PERIOD, Floats
 from kitwatch.indices.alerting.watch import Watch
+from kitwatch.kits.columns import Int64, Mask
 
 # In nats. benchmarks/alerts.py measures their effect.
 #: What a line must show when all lines together make the case, and what keeps an episode going.
@@ -18,11 +20,13 @@ _LINE_EVIDENCE = 5.0
 _LINE_CHANCE = 1.0
 #: Added to the plant's bar.
 _MARGIN = 6.0
+_FEWEST_WAITS = 3
 
-#: A firing holds until most of its waits are over, but no longer than it takes to look at them again.
-_HOLD = 3 * PERIOD
+#: A firing holds until half of its waits are over or they are looked at again, and then this much longer.
 _QUIET_FOR = PERIOD
-LOOKBACK = WEAK_FOR + _HOLD + _QUIET_FOR + OLDEST + CYCLE + BASELINE
+#: For so long after the bar was last reached, it takes twice the evidence to start an episode.
+_WARY_FOR = CYCLE
+LOOKBACK = WEAK_FOR + LOOK_AGAIN + _QUIET_FOR + _WARY_FOR + OLDEST + CYCLE + BASELINE
 
 
 class Stall(NamedTuple):
@@ -39,16 +43,36 @@ class Stall(NamedTuple):
 def stalls(watch: Watch, block: Block) -> Iterator[Stall]:
     overdue = Overdue(watch, block)
     series, tick = overdue.moments()
-    if not len(tick):
-        return
-    own = overdue.evidence(series, tick)
-    series, tick, own = (column[own >= _LINE_EVIDENCE] for column in (series, tick, own))
-    if not len(tick):
-        return
-    siblings, position, starts = block.on_every_line(series)
-    each = np.maximum(overdue.evidence(siblings, tick[position]) - _LINE_CHANCE, 0)
-    pooled = np.add.reduceat((each * 1000).astype(np.int64), starts) / 1000 + _LINE_CHANCE
-    end = np.minimum(overdue.relieved(series, tick), tick + _HOLD) + _QUIET_FOR
-    for at, until in episodes(series, tick, end, pooled >= watch.bar(tick) + _MARGIN):
+    crowded = overdue.crowd(series, tick) >= _FEWEST_WAITS
+    series, tick = series[crowded], tick[crowded]
+    evidence, relieved = np.zeros(len(tick)), np.zeros_like(tick)
+    for batch in block.batches(len(tick)):
+        evidence[batch] = _evidence(block, overdue, series[batch], tick[batch])
+        relieved[batch] = overdue.relieved(series[batch], tick[batch])
+    firing = np.flatnonzero(evidence)
+    series, tick = series[firing], tick[firing]
+    end = np.minimum(relieved[firing], tick + LOOK_AGAIN) + _QUIET_FOR
+    for at, until in episodes(series, tick, end, _strong(watch, series, tick, evidence[firing])):
         number, fired = int(series[at]), int(tick[at])
         yield Stall(number, fired, until, *overdue.at(number, fired))
+
+
+def _evidence(block: Block, overdue: Overdue, series: Int64, tick: Int64) -> Floats:
+    """That of all the item's lines together, or 0 where this line has too small a part in it."""
+    evidence = np.zeros(len(tick))
+    telling = np.flatnonzero(overdue.evidence(series, tick) >= _LINE_EVIDENCE)
+    siblings, position, starts = block.on_every_line(series[telling])
+    each = np.maximum(overdue.evidence(siblings, tick[telling][position]) - _LINE_CHANCE, 0)
+    # Whole thousandths add up the same in any order of lines.
+    evidence[telling] = np.add.reduceat(np.floor(each * 1000), starts) / 1000 + _LINE_CHANCE
+    return evidence
+
+
+def _strong(watch: Watch, series: Int64, tick: Int64, evidence: Floats) -> Mask:
+    """Evidence that hovers about the bar, as in a mere slowdown, must not raise alert after alert."""
+    bar = watch.bar(tick) + _MARGIN
+    strong = evidence >= 2 * bar
+    reached = np.flatnonzero(evidence >= bar)
+    fresh = (np.diff(series[reached], prepend=-1) > 0) | (np.diff(tick[reached], prepend=0) > _WARY_FOR)
+    strong[reached[fresh]] = True
+    return strong

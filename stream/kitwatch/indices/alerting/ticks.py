@@ -1,11 +1,13 @@
 """The alerts' own units of time. A period is a day by default, so a tick is an hour and a cycle a week."""
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kitwatch.kits.columns import Int64, Mask
+
+Floats: TypeAlias = NDArray[np.float64]
 
 #: In ticks.
 PERIOD = 24
@@ -17,7 +19,7 @@ BASELINE = BASELINE_CYCLES * CYCLE
 STEPS = 256
 
 
-def rounded_up(times: NDArray[Any], unit: int) -> Int64:
+def rounded_up(times: Int64, unit: int) -> Int64:
     """The first tick, or step, at which each instant has happened."""
     return (times + (unit - 1)) // unit
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kitwatch.indices.alerting.ordering import order_by, run_starts
-from kitwatch.indices.alerting.ticks import cycles_before
+from kitwatch.indices.alerting.ticks import Floats, cycles_before
 from kitwatch.kits.columns import Int64
 from kitwatch.kits.times import NEVER
 
@@ -20,7 +20,7 @@ class Usual(NamedTuple):
     median: Int64
     #: About the longest wait of an ordinary cycle, and the share of that cycle's waits that were as long.
     long: Int64
-    long_share: np.ndarray
+    long_share: Floats
 
 
 class Cycles:
