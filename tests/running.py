@@ -1,6 +1,7 @@
 """A `kitwatch run` in a process of its own."""
 
 import json
+import os
 import re
 import signal
 import subprocess
@@ -18,12 +19,13 @@ _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 class Run:
     """Starts on entry, on a free port and in a scratch directory, and is ended on exit."""
 
-    def __init__(self, *arguments, command="run", env=None, wait=True, program=COMMAND):
+    def __init__(self, *arguments, command="run", env=None, wait=True, program=COMMAND, quiet=False):
         self._scratch = tempfile.TemporaryDirectory(prefix="kitwatch-run-")
         self._log = Path(self._scratch.name) / "log"
         self._arguments = [*program, command, "--port", "0", *map(str, arguments)]
         self._env = environment(**env or {})
         self._wait = wait
+        self._quiet = quiet
         self._port = None
 
     def __enter__(self):
@@ -35,13 +37,14 @@ class Run:
             if self._wait:
                 self.wait_until_ready()
         except BaseException:
-            self.__exit__()
+            self.__exit__(True)
             raise
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, *failure):
         self.kill()
-        print(self.log, end="")  # pytest shows it when the test fails
+        if any(failure) or not self._quiet:
+            print(self.log, end="")  # pytest shows it when the test fails
         self._scratch.cleanup()
 
     @property
@@ -106,6 +109,14 @@ class Run:
         """Sends SIGTERM, and returns the exit status."""
         self.process.send_signal(signal.SIGTERM)
         return self.process.wait(seconds)
+
+    def freeze(self):
+        """Returns once every thread stands still."""
+        self.process.send_signal(signal.SIGSTOP)
+        os.waitid(os.P_PID, self.process.pid, os.WSTOPPED)
+
+    def thaw(self):
+        self.process.send_signal(signal.SIGCONT)
 
     def kill(self):
         self.process.kill()

@@ -29,7 +29,7 @@ class Cluster(ExitStack):
     def start(self, role, *arguments, env=None, wait=True, program=COMMAND):
         kafka = ("--brokers", self.broker.address, "--name", self.name, "--role", role)
         env = {"KITWATCH_KAFKA_SESSION_TIMEOUT": "3s", "KITWATCH_KAFKA_CONNECT_TIMEOUT": "60s"} | (env or {})
-        return self.enter_context(Run(*kafka, *arguments, env=env, wait=wait, program=program))
+        return self.enter_context(Run(*kafka, *arguments, env=env, wait=wait, program=program, quiet=True))
 
     def start_worker(self, **options):
         self.workers.append(self.start("worker", **options))

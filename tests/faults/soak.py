@@ -1,8 +1,6 @@
 """`make soak`: a long seeded sequence of faults, checked against the independent calculation as it goes."""
 
 import argparse
-import contextlib
-import io
 import tempfile
 import time
 from collections import Counter
@@ -55,8 +53,6 @@ def main():
         Cluster(broker, "soak", Path(directory), args.seed) as cluster,
     ):
         soak(cluster, args.faults)
-        with contextlib.redirect_stdout(io.StringIO()):  # the processes' logs matter only after a failure
-            cluster.close()
 
 
 if __name__ == "__main__":

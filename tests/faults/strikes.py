@@ -4,6 +4,7 @@ import signal
 import time
 
 from tests.faults.cluster import PARTITIONS, owned, restoring
+from tests.running import Run
 from tests.waiting import wait_for
 
 _TRIES = 12
@@ -42,7 +43,7 @@ def catch_recovering(cluster):
         worker = cluster.start_worker(wait=False)
         wait_for(lambda worker=worker: "assigned" in worker.log, "an assignment", 120, every=0.002)
         time.sleep(cluster.rng.uniform(0, 0.05))
-        worker.process.send_signal(signal.SIGSTOP)
+        worker.freeze()
         if restoring(worker):
             return worker
         worker.kill()
@@ -118,14 +119,14 @@ def freeze_worker(cluster):
     def strike():
         victim = busy_worker(cluster)
         others = [worker for worker in cluster.workers if worker is not victim]
-        victim.process.send_signal(signal.SIGSTOP)
+        victim.freeze()
         struck = cluster.unread(owned(victim))
         if struck:
             wait_for(lambda: sum(len(owned(other)) for other in others) == PARTITIONS, "its session to lapse")
             cluster.burst()
             cluster.drain()
         assignments = victim.log.count("assigned")
-        victim.process.send_signal(signal.SIGCONT)
+        victim.thaw()
         if struck:
             wait_for(lambda: victim.log.count("assigned") > assignments, "the thawed worker to rejoin", 120)
         return struck
@@ -136,11 +137,11 @@ def freeze_worker(cluster):
 def kill_broker(cluster):
     def strike():
         # The workers stand still only so that the proof can be had from the broker before it dies.
-        signal_workers(cluster, signal.SIGSTOP)
+        each_worker(cluster, Run.freeze)
         struck = cluster.unread()
         if struck:
             cluster.broker.kill()
-        signal_workers(cluster, signal.SIGCONT)
+        each_worker(cluster, Run.thaw)
         if struck:
             cluster.broker.start()
             cluster.drain()
@@ -157,7 +158,7 @@ def broker_away_during_recovery(cluster, seconds):
     worker = catch_recovering(cluster)
     assert cluster.unread()
     cluster.broker.kill()
-    worker.process.send_signal(signal.SIGCONT)
+    worker.thaw()
     back_at = time.monotonic() + seconds
 
     def outage_over():
@@ -172,6 +173,6 @@ def broker_away_during_recovery(cluster, seconds):
     cluster.settle()
 
 
-def signal_workers(cluster, number):
+def each_worker(cluster, action):
     for worker in cluster.workers:
-        worker.process.send_signal(number)
+        action(worker)

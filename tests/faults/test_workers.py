@@ -1,4 +1,3 @@
-import signal
 import sys
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from tests.events import arrival, whole_kit
 from tests.faults import strikes
 from tests.faults.cluster import PARTITIONS, Cluster, owned
 from tests.kafka import topics
+from tests.running import Run
 from tests.waiting import wait_for
 
 HELD = [sys.executable, Path(__file__).with_name("held.py")]
@@ -63,14 +63,14 @@ def test_a_broker_that_dies_and_returns_moves_no_figure(make_broker, name, tmp_p
         cluster.burst()
         cluster.verify()
         with cluster.staged_burst():
-            strikes.signal_workers(cluster, signal.SIGSTOP)
+            strikes.each_worker(cluster, Run.freeze)
         broker.kill()
-        strikes.signal_workers(cluster, signal.SIGCONT)
+        strikes.each_worker(cluster, Run.thaw)
         wait_for(lambda: cluster.workers[0].status("/readyz") == 503, "the worker to miss the broker")
         assert [run.stop(10) for run in (*cluster.workers, cluster.monitor)] == [0, 0, 0]
 
 
-def strike_between_output_and_state(cluster, number, **env):
+def strike_between_output_and_state(cluster, strike, **env):
     hold = cluster.directory / "hold"
     victim = cluster.start_worker(program=HELD, env={"HOLD": str(hold), **env})
     cluster.burst()
@@ -83,7 +83,7 @@ def strike_between_output_and_state(cluster, number, **env):
     hold.touch()
     cluster.burst()
     wait_for(lambda: written() > before, "output with no state behind it")
-    victim.process.send_signal(number)
+    strike(victim)
     hold.unlink()
     assert cluster.unread()
     cluster.start_worker()
@@ -92,20 +92,20 @@ def strike_between_output_and_state(cluster, number, **env):
 
 
 def test_a_kill_between_output_and_state_doubles_nothing(cluster):
-    strike_between_output_and_state(cluster, signal.SIGKILL)
+    strike_between_output_and_state(cluster, Run.kill)
     committed = cluster.verify()
     assert len(topics.read(cluster.broker, f"{cluster.name}.kit-delays", "read_uncommitted")) > len(committed)
 
 
 def test_the_same_kill_is_caught_when_the_guarantee_is_off(cluster):
-    strike_between_output_and_state(cluster, signal.SIGKILL, UNSAFE="1")
+    strike_between_output_and_state(cluster, Run.kill, UNSAFE="1")
     with pytest.raises(AssertionError, match=r"^kit\d+-\d+"):
         cluster.verify()
 
 
 def test_a_worker_thawed_in_mid_transaction_is_fenced_and_recovers(cluster):
-    zombie = strike_between_output_and_state(cluster, signal.SIGSTOP)
-    zombie.process.send_signal(signal.SIGCONT)
+    zombie = strike_between_output_and_state(cluster, Run.freeze)
+    zombie.thaw()
     wait_for(lambda: "could not commit" in zombie.log, "the zombie to be fenced")
     cluster.settle()
     assert owned(zombie)
@@ -153,7 +153,7 @@ def test_a_partition_that_returns_forgets_the_kits_deleted_meanwhile(cluster):
     cluster.sent += [event for kit in kits for event in whole_kit(kit, {"a": 10})]
     topics.send(cluster.broker, f"{cluster.name}.events", cluster.sent)
     cluster.drain()
-    first.process.send_signal(signal.SIGSTOP)  # it keeps the kits in memory, and hears of no revoke
+    first.freeze()  # it keeps the kits in memory, and hears of no revoke
 
     second = cluster.start_worker(env={"KITWATCH_REVISABLE_FOR": "1s"})
     assert len(owned(second)) == PARTITIONS
@@ -162,7 +162,7 @@ def test_a_partition_that_returns_forgets_the_kits_deleted_meanwhile(cluster):
     assert second.stop() == 0
     topics.send(cluster.broker, f"{cluster.name}.events", [arrival(kit, "a", 1) for kit in kits])
     assert cluster.unread()
-    first.process.send_signal(signal.SIGCONT)
+    first.thaw()
     cluster.drain()
 
     rejects = topics.read_json(cluster.broker, f"{cluster.name}.rejected")

@@ -34,6 +34,7 @@ def keys(tmp_path_factory):
 @pytest.fixture(scope="module")
 def secured(make_broker, keys):
     scram = f"{_MODULES}.scram.ScramLoginModule required;"
+    plain = f'{_MODULES}.plain.PlainLoginModule required user_plant="{PASSWORD}";'
     properties = {
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": keys / "broker.pem",
@@ -41,7 +42,7 @@ def secured(make_broker, keys):
         "listener.name.mutual.ssl.truststore.type": "PEM",
         "listener.name.mutual.ssl.truststore.location": keys / "client.crt",
         "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
-        "listener.name.login.plain.sasl.jaas.config": f'{_MODULES}.plain.PlainLoginModule required user_plant="{PASSWORD}";',
+        "listener.name.login.plain.sasl.jaas.config": plain,
         "listener.name.login.scram-sha-256.sasl.jaas.config": scram,
         "listener.name.login.scram-sha-512.sasl.jaas.config": scram,
     }

@@ -1,0 +1,41 @@
+"""`make bench`: every speed and memory target, with kitwatch and its peers side by side in one run."""
+
+import argparse
+import compileall
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.live import latency, rest, scaling, size, throughput
+from benchmarks.live.bench import Bench
+from tests.kafka.broker import Broker
+
+_LIVE = {"throughput": throughput, "latency": latency, "scaling": scaling, "size": size, "rest": rest}
+#: These need no broker, and also run alone, as `python -m benchmarks.NAME`.
+_ALONE = ("replay", "allocation")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"some of {', '.join([*_LIVE, *_ALONE])} (default: all)")
+    parser.add_argument("--rounds", type=int, default=3, help="runs of each contender for throughput (3)")
+    parser.add_argument("--scale", type=float, default=1, help="shrink the logs for a quick look (1)")
+    args = parser.parse_args()
+    if unknown := set(args.parts) - {*_LIVE, *_ALONE}:
+        parser.error(f"no such part: {', '.join(unknown)}")
+    compileall.compile_dir(Path(__file__).parents[1] / "stream", quiet=1)  # as an installed copy is
+    print(f"{os.cpu_count()} cores, Python {sys.version.split()[0]}")
+    with tempfile.TemporaryDirectory(prefix="kitwatch-bench-") as directory, Broker() as broker:
+        bench = Bench(broker, Path(directory))
+        for part in args.parts or [*_LIVE, *_ALONE]:
+            print(f"\n{part}", flush=True)
+            if part in _LIVE:
+                _LIVE[part].measure(bench, args.rounds, args.scale)
+            else:
+                subprocess.run([sys.executable, "-m", f"benchmarks.{part}"], check=True)
+
+
+if __name__ == "__main__":
+    main()

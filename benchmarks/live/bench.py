@@ -1,0 +1,178 @@
+"""What the live benchmarks share: a broker, logs in topics, the contenders, and the check of their output."""
+
+import asyncio
+import subprocess
+import sys
+import uuid
+from collections import Counter
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple
+
+import msgspec
+import psutil
+from aiokafka import AIOKafkaProducer, TopicPartition
+
+from benchmarks.log import Truth, write_log
+from kitwatch.live.kafka.owner import home
+from kitwatch.live.kafka.reader import open_reader
+from tests.kafka import topics
+from tests.kafka.broker import jars
+from tests.running import Run
+
+PARTITIONS = 4
+_PEERS = Path(__file__).parents[1] / "peers"
+_CACHE = Path(__file__).parents[2] / ".cache"
+
+
+class Log(NamedTuple):
+    path: Path
+    truth: Truth
+
+
+class _Item(msgspec.Struct):
+    item: str
+    penalty: float
+
+
+class _KitDelay(msgspec.Struct):
+    items: list[_Item]
+
+
+class Bench:
+    def __init__(self, broker, directory):
+        self.broker, self.directory = broker, directory
+        self.log, self.loaded = cache(self._log), cache(self._loaded)
+
+    def _log(self, events, **shape):
+        path = self.directory / f"{uuid.uuid4().hex}.jsonl"
+        return Log(path, write_log(path, events, seed=1, **shape))
+
+    def _loaded(self, events):
+        """A topic that holds the whole log."""
+        topic = self.new_topic(f"log-{events}")
+        self.load(topic, self.log(events))
+        return topic
+
+    def load(self, topic, log):
+        asyncio.run(_load(self.broker.address, topic, log.path))
+
+    def new_topic(self, topic):
+        with topics.admin(self.broker) as client:
+            client.create_topics({topic: {"num_partitions": PARTITIONS}}, wait_for_metadata=True)
+        return topic
+
+    @contextmanager
+    def deployment(self):
+        """A fresh name. Its topics are deleted afterwards, so that every contender finds the same broker."""
+        name = f"bench-{uuid.uuid4().hex[:8]}"
+        yield name
+        with topics.admin(self.broker) as client:
+            client.delete_topics([topic for topic in client.list_topics() if name in topic])
+
+    def kitwatch(self, name, topic, role, **options):
+        kafka = ("--brokers", self.broker.address, "--name", name, "--input-topic", topic)
+        return Run(*kafka, "--role", role, quiet=True, **options)
+
+    @contextmanager
+    def peer(self, peer, name, topic):
+        self.new_topic(f"{name}.kit-delays")
+        arguments = [self.broker.address, name, topic]
+        if peer.startswith("streams"):
+            command = [
+                "java",
+                "-cp",
+                _streams_class_path(),
+                "StreamsJoin",
+                *arguments,
+                peer.partition("-")[2],
+            ]
+        else:
+            command = [
+                _quix_python() if peer == "quix" else sys.executable,
+                _PEERS / f"{peer}_join.py",
+                *arguments,
+            ]
+        (directory := self.directory / name).mkdir()
+        with subprocess.Popen(command, cwd=directory, stdout=subprocess.DEVNULL) as process:
+            try:
+                yield process
+            finally:
+                process.kill()
+
+    def check_output(self, name, truth):
+        truth.check(*asyncio.run(_totals(self.broker.address, f"{name}.kit-delays")))
+
+
+def check_report(report, truth):
+    truth.check(*({row["item"]: row[key] for row in report["items"]} for key in ("kits", "penalty")))
+
+
+def key_of(line):
+    start = line.index(b'"kit":"') + 7
+    return line[start : line.index(b'"', start)]
+
+
+def peak_mb(process):
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+
+
+def cpu_seconds(process):
+    return sum(psutil.Process(process.pid).cpu_times()[:4])
+
+
+def spread(values, form=",.0f"):
+    return f"{median(values):{form}} ({min(values):{form}} to {max(values):{form}})"
+
+
+def verdict(what, figure, target, met):
+    print(f"  {'met' if met else 'NOT MET':8}{what}: {figure} (target: {target})", flush=True)
+
+
+async def _load(brokers, topic, path):
+    """Uncompressed batches of 64 KB, keyed by kit."""
+    partition_of = cache(lambda key: home(key, PARTITIONS))
+    async with AIOKafkaProducer(bootstrap_servers=brokers, max_batch_size=64 << 10) as producer:
+        batches, sent = [producer.create_batch() for _ in range(PARTITIONS)], []
+        with path.open("rb") as lines:
+            for line in lines:
+                partition = partition_of(key := key_of(line))
+                while batches[partition].append(key=key, value=line[:-1], timestamp=None) is None:
+                    sent.append(await producer.send_batch(batches[partition], topic, partition=partition))
+                    batches[partition] = producer.create_batch()
+        for partition, batch in enumerate(batches):
+            sent.append(await producer.send_batch(batch, topic, partition=partition))
+        await asyncio.gather(*sent)
+
+
+async def _totals(brokers, topic):
+    kits, penalties, decode = Counter(), Counter(), msgspec.json.Decoder(_KitDelay).decode
+    async with open_reader({"bootstrap_servers": brokers}) as reader:
+        starts, ends = await reader.bounds(TopicPartition(topic, number) for number in range(PARTITIONS))
+        reader.seek(starts)
+        async for _, records in reader.until(ends):
+            for record in records:
+                for item in decode(record.value).items:
+                    kits[item.item] += 1
+                    penalties[item.item] += item.penalty
+    return dict(kits), dict(penalties)
+
+
+@cache
+def _streams_class_path():
+    libraries, classes = jars(_PEERS / "pom.xml"), _CACHE / "peers-classes"
+    subprocess.run(["javac", "-cp", libraries, "-d", classes, _PEERS / "StreamsJoin.java"], check=True)
+    return f"{classes}:{libraries}"
+
+
+@cache
+def _quix_python():
+    venv = _CACHE / "quix"
+    subprocess.run([sys.executable, "-m", "venv", venv], check=True)
+    subprocess.run(
+        [venv / "bin" / "pip", "install", "--quiet", "-r", _PEERS / "requirements.txt"], check=True
+    )
+    return venv / "bin" / "python"

@@ -1,0 +1,88 @@
+"""Large kits, a large plant and an endless feed, on the embedded run."""
+
+import threading
+import time
+from statistics import median
+
+import psutil
+
+from benchmarks.live.bench import check_report, spread, verdict
+from benchmarks.live.throughput import post_log
+from kitwatch.kits.engine import Engine
+from kitwatch.kits.rules import Rules
+from kitwatch.live.clock import wall_clock
+from tests.events import whole_kit
+from tests.running import Run, as_record
+
+_PLANT_EVENTS, _ENDLESS_EVENTS = 6_000_000, 4_200_000
+
+
+def measure(bench, rounds, scale):
+    _large_kit()
+    _large_plant(bench.log(int(_PLANT_EVENTS * scale), items=5_000))
+    _endless_feed(bench.log(int(_ENDLESS_EVENTS * scale)))
+
+
+def _large_kit():
+    def per_event(size):
+        kits = (whole_kit(kit, {f"P-{n}": n for n in range(size)}) for kit in range(5_000 // size))
+        records, engine, now = (
+            [as_record(event) for kit in kits for event in kit],
+            Engine({}, Rules()),
+            wall_clock(),
+        )
+        started = time.process_time()
+        for record in records:
+            engine.process([record], now, str)
+        return (time.process_time() - started) / len(records)
+
+    ratio = median(per_event(5_000) / per_event(5) for _ in range(5))
+    verdict(
+        "engine CPU per event, one at a time, 5,000 items / 5", f"{ratio:.2f}x", "about the same", ratio < 1.5
+    )
+
+
+def _large_plant(log):
+    """The last tenth of the log goes in while both routes are asked in turn, one request a second."""
+    timings, done = {"/metrics": [], "/api/report": []}, threading.Event()
+    with Run(quiet=True) as run:
+
+        def ask():
+            while not done.is_set():
+                for path, seconds in timings.items():
+                    started = time.monotonic()
+                    assert run.request(path)[0] == 200
+                    seconds.append(1000 * (time.monotonic() - started))
+                    done.wait(1)
+
+        asker, posts, tenth = threading.Thread(target=ask), ([], []), log.truth.events // 10
+        last = time.monotonic()
+        for stored in post_log(run, log.path):
+            if stored > 8 * tenth:
+                asking = stored > 9 * tenth
+                posts[asking].append(time.monotonic() - last)
+                if asking and asker.ident is None:
+                    asker.start()
+            last = time.monotonic()
+        done.set()
+        asker.join()
+        check_report(run.report(), log.truth)
+    for path, found in timings.items():
+        what = f"{path} with 5,000 items and {log.truth.completed:,} kits, the join flat out"
+        verdict(what, f"{spread(found)} ms", "under 200 ms", median(found) < 200)
+    alone, asked = (len(seconds) * 1_000 / sum(seconds) for seconds in posts)
+    longest = " and ".join(f"{1000 * max(seconds):.0f}" for seconds in posts)
+    print(f"  join: {alone:,.0f} events/s alone, {asked:,.0f} while asked; longest POSTs {longest} ms")
+
+
+def _endless_feed(log):
+    with Run(quiet=True, env={"KITWATCH_REVISABLE_FOR": "5s"}) as run:
+        process, sizes = psutil.Process(run.process.pid), {}
+        for stored in post_log(run, log.path):
+            fifth = (stored - 1) * 5 // log.truth.events
+            sizes[fifth] = max(sizes.get(fifth, 0), process.memory_info().rss)
+        check_report(run.report(), log.truth)
+    print("  a feed whose kits expire, peak MB in each fifth:", *(f"{size >> 20}" for size in sizes.values()))
+    print(
+        f"  growth over the last two fifths: {(sizes[4] - sizes[2]) / (log.truth.completed * 0.4):.0f} bytes a kit"
+    )
