@@ -123,15 +123,16 @@ tests:
               description: Check that it can reach Kafka and write to its disk.
 
   - name: a quiet weekend is not a silent feed
-    interval: 5m
+    interval: 1m
+    # The test's clock starts at 0, so these events are 64 and 73 hours old.
     input_series:
-      - {series: 'kitwatch_event_timestamp_seconds{job="kitwatch", instance="a"}', values: 0x900}
+      - {series: 'kitwatch_event_timestamp_seconds{job="weekend", instance="a"}', values: -230400x20}
+      - {series: 'kitwatch_event_timestamp_seconds{job="kitwatch", instance="b"}', values: -262800x20}
     alert_rule_test:
-      - {eval_time: 64h, alertname: KitwatchFeedSilent}
-      - eval_time: 73h
+      - eval_time: 16m
         alertname: KitwatchFeedSilent
         exp_alerts:
           - exp_labels: {job: kitwatch, severity: warning}
             exp_annotations:
-              summary: The newest event is 3d 1h 0m 0s old
+              summary: The newest event is 3d 1h 16m 0s old
               description: That is longer than a weekend. Check the system that sends the events.

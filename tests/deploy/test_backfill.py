@@ -1,5 +1,8 @@
 import io
+import json
 import subprocess
+import time
+from datetime import datetime
 from types import SimpleNamespace
 
 import pytest
@@ -10,10 +13,13 @@ from kitwatch.errors import KitwatchError
 from kitwatch.indices.alerts import Alert
 from kitwatch.kits.times import DAY, HOUR, SECOND
 from kitwatch.views.openmetrics import write_openmetrics
+from tests.commands import kitwatch
 from tests.deploy.prometheus import Prometheus, panel_query
 from tests.deploy.stack import PANELS
 from tests.metrics.plants import ODD_NAMES, START, kit, plant_of, random_kits, scrape
+from tests.running import Run
 from tests.tools import require
+from tests.waiting import wait_for
 
 ITEMS = "Items by their share of the delay"
 SETTINGS = {"metrics__max_items": 12, "metrics__backfill_step": "1d"}
@@ -34,6 +40,18 @@ def second(day):
     return int(START + day * DAY) // SECOND
 
 
+def imported(folder, urls=()):
+    """A Prometheus that holds the folder's history.om."""
+    make_blocks = [require("promtool"), "tsdb", "create-blocks-from", "openmetrics"]
+    subprocess.run([*make_blocks, "--max-block-duration=8760h", "history.om", "data"], cwd=folder, check=True)
+    return Prometheus(folder, urls)
+
+
+def samples_until(end, prometheus):
+    stored = prometheus.api("query", query='{instance="replay"}[2y]', time=end)["result"]
+    return sum(len(series["values"]) for series in stored)
+
+
 @pytest.fixture(scope="module")
 def backfill(tmp_path_factory):
     folder = tmp_path_factory.mktemp("backfill")
@@ -41,15 +59,12 @@ def backfill(tmp_path_factory):
     plant.alerts = [Alert("drift", None, "item 7", START + 20 * DAY, START + 25 * DAY, "", "slower")]
     samples, text = written(plant)
     (folder / "history.om").write_bytes(text)
-    make_blocks = [require("promtool"), "tsdb", "create-blocks-from", "openmetrics"]
-    subprocess.run([*make_blocks, "--max-block-duration=720h", "history.om", "data"], cwd=folder, check=True)
-    with Prometheus(folder) as prometheus:
+    with imported(folder) as prometheus:
         yield SimpleNamespace(samples=samples, prometheus=prometheus)
 
 
 def test_prometheus_holds_every_sample_at_its_time_in_seconds(backfill):
-    stored = backfill.prometheus.api("query", query='{instance="replay"}[427d]', time=second(426))["result"]
-    assert sum(len(series["values"]) for series in stored) == backfill.samples > 10_000
+    assert samples_until(second(426), backfill.prometheus) == backfill.samples > 10_000
 
 
 @pytest.mark.parametrize("day", [3.5, 20, 41.99])
@@ -140,3 +155,33 @@ def test_the_step_suits_the_length_of_the_log(hours, step):
 def test_a_log_with_no_dated_completion_is_refused_with_the_reason(kits):
     with pytest.raises(KitwatchError, match="no kit with real dates has completed"):
         written(plant_of(kits))
+
+
+def test_a_replayed_log_ends_in_prometheus_as_it_does_in_the_report(tmp_path):
+    log = kitwatch("simulate", "--kits", 600).stdout
+    done = kitwatch("replay", "-", "--format", "json", "--openmetrics", tmp_path / "history.om", stdin=log)
+    report = json.loads(done.stdout)
+    end = datetime.fromisoformat(report["now"]).timestamp() + 1
+    with imported(tmp_path) as prometheus:
+        samples = samples_until(end, prometheus)
+        phi = prometheus.panel(ITEMS, 1, by="item", time=end)
+    assert f"wrote {samples:,} samples" in done.stderr
+    assert phi == approx({row["item"]: row["phi"] for row in report["items"]})
+
+
+def test_a_step_too_short_for_the_log_is_refused():
+    with pytest.raises(KitwatchError, match="choose a longer step"):
+        written(plant_of(KITS, metrics__backfill_step="1s"))
+
+
+def test_a_live_run_takes_over_from_a_backfill_and_is_not_added_to_it(tmp_path):
+    hour = (time.time() * SECOND - START) / HOUR - 6
+    (tmp_path / "history.om").write_bytes(
+        written(plant_of([kit(n, {"a": 1}, hour=hour) for n in range(3)]))[1]
+    )
+    at = "2026-01-05T08:00:00Z"
+    with Run() as run, imported(tmp_path, [run.url]) as prometheus:
+        run.post([{"type": "arrival", "kit": "K", "item": "b", "at": at, "items": ["b"], "ordered_at": at}])
+        wait_for(lambda: prometheus.query("kitwatch_records_total > 0"), "a scrape")
+        assert prometheus.panel("Kits completed in the window") == 1
+        assert prometheus.panel("Kits completed in the window", time=time.time() - 3600) == 3

@@ -21,7 +21,9 @@ from kitwatch.views.metrics_indices import Indices
 INSTANCE = "replay"
 
 _STEPS = (MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, 3 * HOUR, 6 * HOUR, 12 * HOUR, LONGEST_BACKFILL_STEP)
-_MOST_TICKS = 500
+_USUAL_TICKS = 500
+#: More than a day's step gives for any log, and about as many as fit in memory.
+_MOST_TICKS = 50_000
 _BOTH = (catalogue.ITEMS, catalogue.SUPPLIERS)
 #: Queries add these up and bridge the gaps between samples, so a series that ends must end in a zero.
 _SUMMED = {
@@ -94,7 +96,12 @@ def _ticks(completed: Int64, plant: Plant) -> list[int]:
         *((alert.fired_at, alert.until or now) for alert in plant.alerts),
     ]
     length = int((np.minimum(ends, now) - starts).sum())
-    step = chosen or next((step for step in _STEPS if length <= _MOST_TICKS * step), _STEPS[-1])
+    step = chosen or next((step for step in _STEPS if length <= _USUAL_TICKS * step), _STEPS[-1])
+    if length > _MOST_TICKS * step:
+        raise KitwatchError(
+            f"`metrics.backfill_step` gives this log {length // step:,} points in time, "
+            f"and the most is {_MOST_TICKS:,}: choose a longer step, or leave it out"
+        )
     ticks = {tick for start, end in busy for tick in range(start + -start % step, end + step, step)}
     return [*sorted(tick for tick in ticks if tick < now), now]
 
