@@ -33,7 +33,7 @@ def _join(bench, log, topic, monitor, *workers):
     check_report(monitor.report(), truth)
     folding, joining, broker = used[0], sum(used[1:-1]), used[-1]
     print(
-        f"  {len(workers)} worker(s), µs of CPU an event: {joining:.1f} joining, {folding:.1f} in the monitor "
+        f"  {len(workers)} worker(s), CPU µs an event: {joining:.1f} joining, {folding:.1f} in the monitor "
         f"({folding / (folding + joining):.0%}), {broker:.1f} in the broker",
         flush=True,
     )

@@ -83,6 +83,4 @@ def _endless_feed(log):
             sizes[fifth] = max(sizes.get(fifth, 0), process.memory_info().rss)
         check_report(run.report(), log.truth)
     print("  a feed whose kits expire, peak MB in each fifth:", *(f"{size >> 20}" for size in sizes.values()))
-    print(
-        f"  growth over the last two fifths: {(sizes[4] - sizes[2]) / (log.truth.completed * 0.4):.0f} bytes a kit"
-    )
+    print(f"  late growth: {(sizes[4] - sizes[2]) / (log.truth.completed * 0.4):.0f} bytes a kit")

@@ -23,6 +23,8 @@ _COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
+    # No matrix here is large enough to repay the threads that NumPy would start and keep spinning.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logging.basicConfig(format="kitwatch: %(message)s")
     args = _parser(argv).parse_args(argv)
     try:

@@ -16,24 +16,40 @@ _BATCH = 10_000
 
 class Demo(Embedded):
     def __init__(self, settings: Settings, seed: int) -> None:
-        opened, started = wall_clock() // DAY * DAY, time.monotonic()
-        super().__init__(settings, lambda: opened + int((time.monotonic() - started) * HOUR))
-        self._events = demo_events(opened - _HISTORY, seed)
+        self._opened = wall_clock() // DAY * DAY
+        self._playing_since: float | None = None
+        super().__init__(settings, self._simulated_clock)
+        self._events = demo_events(self._opened - _HISTORY, seed)
+        self._next = next(self._events)
+        self._played_at: float | None = None
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(super().run())
             await self.ready.wait()
-            await self._play()
+            self._playing_since = time.monotonic()
+            while True:
+                await asyncio.sleep(0.25)
+                await self._play()
+
+    async def _restore(self) -> None:
+        await super()._restore()
+        await self._play()
 
     async def _play(self) -> None:
-        batch: list[bytes] = []
+        """Take in all that has happened by now."""
         now = self.clock()
-        for at, record in self._events:
-            if len(batch) == _BATCH or at > now:
-                await self.ingest(batch, lambda _: "the simulator")
-                batch = []
-                while at > now:
-                    await asyncio.sleep(0.25)
-                    now = self.clock()
-            batch.append(record)
+        while self._next[0] <= now:
+            batch: list[bytes] = []
+            while self._next[0] <= now and len(batch) < _BATCH:
+                batch.append(self._next[1])
+                self._next = next(self._events)
+            await self.ingest(batch, lambda _: "the simulator")
+        self._played_at = time.time()
+
+    def _simulated_clock(self) -> int:
+        played = 0.0 if self._playing_since is None else time.monotonic() - self._playing_since
+        return self._opened + int(played * HOUR)
+
+    def _last_event_at(self) -> float | None:
+        return self._played_at

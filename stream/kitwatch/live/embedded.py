@@ -45,6 +45,7 @@ class Embedded(Pipeline):
     async def run(self) -> None:
         try:
             await self._restore()
+            await self._monitor.finish_restoring()
             self.ready.set()
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._attend(self._monitor))
@@ -91,7 +92,6 @@ class Embedded(Pipeline):
             await asyncio.sleep(0)
         for key, row in self._rows.items():
             monitor.follower.take(0, key, row)
-        await monitor.finish_restoring()
 
     async def _expire(self) -> None:
         revisable_for = self.settings.revisable_for

@@ -42,7 +42,7 @@ class Pipeline(ABC):
     def _last_event_at(self) -> float | None:
         if self.monitor is None or not self.monitor.follower.touched_at:
             return None
-        return (wall_clock() - (self.clock() - self.monitor.follower.touched_at)) / SECOND
+        return self.monitor.follower.touched_at / SECOND
 
     async def _attend(self, monitor: Monitor) -> None:
         """Look after a monitor that is restored, until cancelled."""

@@ -1,6 +1,7 @@
 """Where settings come from. Every value stays text until its type is known, so `007` and `no` survive."""
 
 import codecs
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -66,10 +67,11 @@ def merge(under: Given, over: Given) -> Given:
 def _text(data: bytes) -> str:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+    # Bytes that are not UTF-8 are Windows-1252, also where two editors have left both in one file.
+    text = data.decode("utf-8-sig", errors="surrogateescape")
+    return re.sub(
+        "[\udc80-\udcff]", lambda odd: bytes([ord(odd[0]) & 0xFF]).decode("cp1252", "replace"), text
+    )
 
 
 def _from_node(node: Any, name: str) -> Given:

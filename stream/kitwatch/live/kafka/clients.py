@@ -1,8 +1,11 @@
 """What every Kafka client here shares: where the brokers are, and TLS and SASL."""
 
 import logging
+import re
 import ssl
 from typing import Any
+
+from kafka.errors import KafkaTimeoutError
 
 from kitwatch.errors import UsageError
 from kitwatch.settings.kafka import KafkaSettings
@@ -38,8 +41,10 @@ class ClientLog(logging.Handler):
             logger.handlers, logger.propagate = [self], False
 
     def emit(self, record: logging.LogRecord) -> None:
-        if str(record.msg).startswith("Connection failed") and isinstance(record.args, tuple):
-            self.failure = describe(record.args[0])
+        if isinstance(record.args, tuple) and re.search("Connection (failed|lost)", str(record.msg)):
+            cause = record.args[-1]
+            if not self.failure or not isinstance(cause, KafkaTimeoutError):  # the last try always times out
+                self.failure = describe(cause)
 
 
 def describe(error: object) -> str:
