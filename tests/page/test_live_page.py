@@ -22,10 +22,11 @@ from tests.page.plants import (
 from tests.running import Run
 from tests.tools import require
 
+#: Addresses, each with a card that the one before it lacks.
 VIEWS = {
     "period=window": "Mean wait over time",
-    "period=all&by=supplier&line=L1": "How long kits wait",
     "view=missing&line=L1": "The oldest open kits",
+    "period=all&by=supplier&line=L1": RANKING,
     "view=changes&period=all": "Mean wait over time",
     "view=item&name=ram&period=window": "Who supplies it",
     "view=supplier&name=Acme&period=all": "What it supplies",
@@ -100,7 +101,6 @@ def test_the_report_shows_the_same_tables_and_charts_as_the_live_page(shop, visi
         shown = []
         for page in pages:
             page.goto(f"{page.url.partition('#')[0]}#{address}")
-            page.reload()
             expect(card(page, title)).to_be_visible()
             shown.append(card(page, title).aria_snapshot())
         assert shown[0] == shown[1]

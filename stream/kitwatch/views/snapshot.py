@@ -62,21 +62,16 @@ def snapshot(plant: Plant) -> Fields:
         details += 1
     kits = [book.kit(*found) for found in book.while_room(_kits(plant, list(book.listed)))]
 
-    cuts = [
-        (len(lines), len(busiest), "The filter offers the busiest {:,} of {:,} lines."),
-        (details, len(subjects), "The leading {:,} of {:,} items and suppliers have a page of their own."),
-        (
+    cuts = {
+        "lines are in the filter, the busiest first": (len(lines), len(busiest)),
+        "items and suppliers have a page of their own, the leading ones first": (details, len(subjects)),
+        "pages of an item or supplier on a single line are here": (
             max(details - len(subjects), 0),
             len(line_subjects),
-            "With a line chosen, {:,} of {:,} items and suppliers have a page.",
         ),
-        (
-            len(kits),
-            held,
-            "{:,} of {:,} kits have a timeline and can be found: those in lists, then the newest.",
-        ),
-    ]
-    left_out = [sentence.format(kept, of) for kept, of, sentence in cuts if kept < of]
+        "kits have a timeline and can be found: those in lists, then the newest": (len(kits), held),
+    }
+    left_out = [f"{kept:,} of {of:,} {what}." for what, (kept, of) in cuts.items() if kept < of]
     if book.has_cut_rows:
         left_out.append(f"Tables end after {MOST_ROWS:,} rows, or {MOST_LINE_ROWS} for one line.")
     return {

@@ -1,18 +1,19 @@
 // Alerts, on and past.
 
 import { html, usePage } from "./lib.js";
-import { Badge, Card, Name, Nothing, Time } from "./parts.js";
+import { Badge, Card, Name, Time } from "./parts.js";
 import { toView } from "./route.js";
 import { Table } from "./table.js";
 import { CLOCK, counted, DAY, duration, secondsBetween } from "./words.js";
 
 const BRIEF_ITEMS = 3;
 const id = (alert) => JSON.stringify([alert.kind, alert.line, alert.item, alert.from]);
+export const about = (alerts = [], item) => alerts.filter((alert) => alert.item === item);
 const since = (alert) => html`<${Time} at=${alert.from} parts=${{ ...DAY, ...CLOCK }} />`;
 
 /** A badge for each kind of alert that is on for an item. */
-export function Flags({ alerts = [], item }) {
-  const kinds = new Set(alerts.filter((alert) => alert.item === item).map((alert) => alert.kind));
+export function Flags({ alerts, item }) {
+  const kinds = new Set(about(alerts, item).map((alert) => alert.kind));
   return [...kinds].sort().map((kind) => html`<${Badge} tone=${kind}>${kind}<//>`);
 }
 
@@ -21,13 +22,14 @@ export function ActiveAlerts({ alerts = [], isBrief }) {
   const items = [...new Set(alerts.map((alert) => alert.item))];
   const shown = isBrief ? items.slice(0, BRIEF_ITEMS) : items;
   const rest = items.length - shown.length;
+  const more = html`<a href=${toView("changes")}>Alerts are on for ${counted(rest, "more item")}</a>`;
   return (
     items.length > 0 &&
     html`<section aria-label="Alerts that are on">
     <ul class="alerts">
-      ${shown.map((item) => html`<${Trouble} key=${item} isBrief=${isBrief} alerts=${alerts.filter((alert) => alert.item === item)} />`)}
+      ${shown.map((item) => html`<${Trouble} key=${item} isBrief=${isBrief} alerts=${about(alerts, item)} />`)}
     </ul>
-    ${rest > 0 && html`<p class="more"><a href=${toView("changes")}>Alerts are on for ${counted(rest, "more item")}</a></p>`}
+    ${rest > 0 && html`<p class="more">${more}</p>`}
   </section>`
   );
 }
@@ -37,6 +39,7 @@ function Trouble({ alerts, isBrief }) {
   const lines = [...new Set(alerts.map((alert) => alert.line).filter(Boolean))];
   const where =
     lines.length > 1 ? `on ${counted(lines.length, "line")} ` : lines.map((line) => `on ${line} `);
+  const place = (alert) => html`${alert.line && `${alert.line}, `}${since(alert)}`;
   // A drift says why, and a stall only that.
   const told = isBrief ? [alerts.findLast((alert) => alert.kind === "drift") ?? first] : alerts;
   return html`<li class=${alerts.some((alert) => alert.kind === "stalled") ? "stalled" : "drift"}>
@@ -46,7 +49,7 @@ function Trouble({ alerts, isBrief }) {
     </p>
     ${told.map(
       (alert) => html`<p key=${id(alert)} class="said">
-      <span class="muted">${isBrief ? "When it fired" : html`${alert.line && `${alert.line}, `}${since(alert)}`}:</span> ${alert.summary}
+      <span class="muted">${isBrief ? "When it fired" : place(alert)}:</span> ${alert.summary}
     </p>`,
     )}
   </li>`;
@@ -66,6 +69,6 @@ export function PastAlerts({ rows, count }) {
     { title: "What was seen", kind: "text extra", cell: (alert) => alert.summary },
   ];
   return html`<${Card} title="Alerts that have cleared">
-    ${rows.length ? html`<${Table} label="Past alerts" first=${10} ...${{ columns, rows, count, id }} />` : html`<${Nothing}>None so far.<//>`}
+    <${Table} label="Past alerts" empty="None so far." first=${10} ...${{ columns, rows, count, id }} />
   <//>`;
 }

@@ -37,11 +37,14 @@ function App() {
   const isLocked = status.error?.status === 401;
   const isShown = !isLocked && plant && (report || status.data);
   const warnings = !isShown ? [] : report ? reportNotes(plant) : doubts(status);
+  const instead = isLocked ? html`<${TokenForm} />` : !report && html`<${NoFigures} answer=${status} />`;
   return html`<${Page.Provider} value=${{ route, paused, plant: isShown && plant, status: status.data }}>
     <${Header} isStale=${warnings.length > 0} onPause=${() => setPaused(!paused)} />
     <main>
-      <div role="status" class="banners">${warnings.map((text) => html`<p class="banner ${report ? "mild" : ""}">${text}</p>`)}</div>
-      ${isShown ? html`<${Current} />` : isLocked ? html`<${TokenForm} />` : !report && html`<${NoFigures} answer=${status} />`}
+      <div role="status" class="banners ${report ? "" : "pinned"}">
+        ${warnings.map((text) => html`<p class="banner ${report ? "mild" : ""}">${text}</p>`)}
+      </div>
+      ${isShown ? html`<${Current} />` : instead}
     </main>
   <//>`;
 }

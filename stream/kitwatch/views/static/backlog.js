@@ -20,17 +20,21 @@ export function Backlog() {
   return html`<${Loaded} answer=${answer}>${(backlog) => {
     if (!backlog.open) return html`<${Lead} title="Nothing is missing">No kit is open.<//>`;
     const [top] = backlog.items;
+    const lack = backlog.open === 1 ? "lacks" : "lack";
+    const alone = `and is the only thing missing from ${number(top.alone)}`;
     return html`
-      <${Lead} title="${counted(backlog.open, "open kit")} ${backlog.open === 1 ? "lacks" : "lack"} ${counted(backlog.count, "item")}">
-        <${Name} by="item" name=${top.item} /> is missing from ${counted(top.kits, "kit")}, and is the only thing missing from ${number(top.alone)}.
+      <${Lead} title="${counted(backlog.open, "open kit")} ${lack} ${counted(backlog.count, "item")}">
+        <${Name} by="item" name=${top.item} /> is missing from ${counted(top.kits, "kit")}, ${alone}.
       <//>
       <${ActiveAlerts} alerts=${alerts?.filter((alert) => alert.kind === "stalled")} isBrief />
       <div class="columns">
-        <${Card} title="Missing items" note="Open kits are in no index until they complete, so a stop shows here first.">
-          <${Waits} rows=${backlog.items} count=${backlog.count} first=${AT_FIRST} alerts=${alerts} onMore=${onMore} isFull />
+        <${Card} title="Missing items" note="Open kits move no index, so a stop shows here first.">
+          <${Waits} rows=${backlog.items} count=${backlog.count} first=${AT_FIRST}
+            alerts=${alerts} onMore=${onMore} isFull />
         <//>
         <${Card} title="The oldest open kits" note="Counted from the order.">
-          <${Kits} label="The oldest open kits" rows=${backlog.oldest} count=${backlog.open} first=${AT_FIRST} onMore=${setKits} show=${["age", "lacks"]} />
+          <${Kits} label="The oldest open kits" rows=${backlog.oldest} count=${backlog.open}
+            first=${AT_FIRST} onMore=${setKits} show=${["age", "lacks"]} />
         <//>
       </div>`;
   }}<//>`;

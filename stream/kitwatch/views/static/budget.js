@@ -3,7 +3,7 @@
 import { useAnswer } from "./answers.js";
 import { report } from "./file.js";
 import { html, usePage } from "./lib.js";
-import { Bar, Card, Lead, Loaded, Name, Nothing, Tile, Tiles, Time } from "./parts.js";
+import { Bar, Card, Lead, Loaded, Name, Tile, Tiles, Time } from "./parts.js";
 import { Plot, timeAxis } from "./plot.js";
 import { toView } from "./route.js";
 import { Table } from "./table.js";
@@ -21,7 +21,7 @@ export function Budget() {
   if (answer.error?.status === 404) return html`<${NoAdvice} why=${answer.error.message} />`;
   return html`<${Loaded} answer=${answer}>${(advice) => html`
     <${Lead} title=${advice.summary.replace(/\.$/, "")}>${advice.confidence}<//>
-    ${[advice.assumption, ...advice.warnings].map((text) => text && html`<p class="banner mild">${withCode(text)}</p>`)}
+    ${[advice.assumption, ...advice.warnings].filter(Boolean).map(caveat)}
     ${
       advice.saving != null &&
       html`
@@ -44,13 +44,16 @@ function Gist() {
   const advice = useAnswer("recommendation").data;
   if (!advice?.allocation.length) return null;
   const rows = advice.allocation.slice(0, GIST_ROWS);
-  return html`<${Card} title="Where money would help" note=${advice.summary} action=${html`<a href=${toView("budget")}>See why</a>`}>
+  const why = html`<a href=${toView("budget")}>See why</a>`;
+  return html`<${Card} title="Where money would help" note=${advice.summary} action=${why}>
     <${Table} label="The largest spends" id=${(row) => row.item} rows=${rows} columns=${spendColumns(rows)} />
   <//>`;
 }
 
 /** The product's sentences put the names of settings in backticks. */
 const withCode = (text) => text.split("`").map((part, at) => (at % 2 ? html`<code>${part}</code>` : part));
+
+const caveat = (text) => html`<p class="banner mild">${withCode(text)}</p>`;
 
 function spendColumns(rows) {
   return [
@@ -69,9 +72,9 @@ function spendColumns(rows) {
 }
 
 function NoAdvice({ why }) {
+  const reason = report ? "Add `--budget AMOUNT` to `kitwatch replay` to get one" : capital(why);
   return html`<${Lead} title="There is no recommendation ${report ? "in this file" : "yet"}">
-    ${!report && `${capital(why)}. `}kitwatch splits a budget over the items where it cuts the wait most.${" "}
-    Set <code>recommender.budget</code> in the config, or run <code>kitwatch recommend FILE --budget 100000</code>.
+    A recommendation splits a budget over the items where it cuts the wait most. ${withCode(reason)}.
   <//>`;
 }
 
@@ -110,7 +113,7 @@ function Allocation({ advice: { allocation: rows, budget } }) {
     },
   ];
   return html`<${Card} title="Where the money goes" note="For the whole plant.">
-    ${rows.length ? html`<${Table} label="Where the money goes" id=${(row) => row.item} ...${{ columns, rows }} />` : html`<${Nothing}>No item gets any money.<//>`}
+    <${Table} label="Where the money goes" empty="To no item." id=${(row) => row.item} ...${{ columns, rows }} />
   <//>`;
 }
 
@@ -141,12 +144,12 @@ function Methods({ advice: { methods: rows, lower_bound } }) {
   <//>`;
 }
 
-function Age({ advice }) {
-  const recommender = usePage().status?.recommender;
-  return (
-    recommender &&
-    html`<p class="note">
-    Worked out ${duration(Math.ceil(recommender.age))} ago, on ${advice.kits < advice.sampled_from && `${number(advice.kits)} of `}the ${counted(advice.sampled_from, "recent kit")} up to <${Time} at=${advice.as_of} />. ${recommender.failures > 0 && `${counted(recommender.failures, "round")} failed since the start.`}
-  </p>`
-  );
+function Age({ advice: { kits, sampled_from, as_of } }) {
+  const { age, failures } = usePage().status?.recommender ?? {};
+  if (age == null) return null;
+  const sample = `${kits < sampled_from ? `${number(kits)} of ` : ""}${counted(sampled_from, "recent kit")}`;
+  const failed = failures > 0 && ` ${counted(failures, "round")} failed since the start.`;
+  return html`<p class="note">
+    Worked out ${duration(Math.ceil(age))} ago, on ${sample} up to <${Time} at=${as_of} />.${failed}
+  </p>`;
 }

@@ -13,14 +13,18 @@ export function Changes() {
   const { plant } = usePage();
   const answer = useAnswer("alerts", { line: useFilters().line });
   if (!plant.dated) {
-    return html`<${Lead} title="These kits have no dates">A table of ready delays has no trends and raises no alerts.<//>`;
+    return html`<${Lead} title="These kits have no dates">
+      A table of ready delays has no trends and raises no alerts.
+    <//>`;
   }
   return html`<${Loaded} answer=${answer}>${({ active, past, past_count }) => {
     const [many, verb] = active.length > 1 ? ["are", "were"] : ["is", "was"];
-    const title = `${active.length ? counted(active.length, "alert") : "No alert"} ${report ? `${verb} on when the log ended` : `${many} on`}`;
+    const alerts = active.length ? counted(active.length, "alert") : "No alert";
+    const title = `${alerts} ${report ? `${verb} on when the log ended` : `${many} on`}`;
     return html`
       <${Lead} title=${title}>
-        <b>Drift</b>: an item causes more delay than it used to, by more than chance explains. <b>Stalled</b>: kits have waited for it far longer than is normal.
+        <b>Drift</b>: an item causes more delay than it used to, by more than chance explains.${" "}
+        <b>Stalled</b>: kits have waited for it far longer than is normal.
       <//>
       <${ActiveAlerts} alerts=${active} />
       ${report?.comparison && html`<${Comparison} ...${report.comparison} />`}
@@ -60,7 +64,8 @@ function Comparison({ by, before, after, change, mix, delay, rows, count }) {
     <${Tiles}>
       <${Tile} label="Mean wait before" value=${duration(before.mean_delay)} note=${described(before)} />
       <${Tile} label="Mean wait after" value=${duration(after.mean_delay)} note=${described(after)} />
-      <${Tile} label="Change" value=${signed(change)} tone=${tone(change)} note="${signed(delay)} from delay (φ), ${signed(mix)} from demand (λ)" />
+      <${Tile} label="Change" value=${signed(change)} tone=${tone(change)}
+        note="${signed(delay)} from delay (φ), ${signed(mix)} from demand (λ)" />
     <//>
     <${Table} label="Two periods compared" id=${(row) => row.name} first=${10} ...${{ columns, rows, count }} />
   <//>`;

@@ -3,7 +3,7 @@
 import { useAnswer } from "./answers.js";
 import { report } from "./file.js";
 import { html, usePage } from "./lib.js";
-import { Card, Lead, Loaded, Names, Nothing, Tile, Tiles } from "./parts.js";
+import { Card, Lead, Loaded, Names, Tile, Tiles } from "./parts.js";
 import { Table } from "./table.js";
 import { counted, duration, number } from "./words.js";
 
@@ -17,38 +17,52 @@ const FLAGS = {
   without_due: ["No due date", "Delay counts from the due date, so these kits are in no index."],
 };
 
+const account = report?.account;
+const noun = report ? "row" : "record";
+
 export function Data() {
-  const { plant, status } = usePage();
+  const { plant } = usePage();
   const answer = useAnswer("attention");
-  const account = report?.account;
-  const noun = report ? "row" : "record";
   const rejected = account?.rows.rejected ?? plant.rejected;
   const faults = [
     rejected && `${counted(rejected, noun)} rejected`,
     plant.flagged && `${counted(plant.flagged, "kit")} to look at`,
   ];
+  const start = plant.measure_from === "due" ? "due date" : "order";
   return html`
     <${Lead} title=${faults.filter(Boolean).join(", ") || `Every ${noun} could be used`}>
-      For the whole plant. Times are in ${plant.timezone}, and delay counts from the ${plant.measure_from === "due" ? "due date" : "order"}.
+      For the whole plant. Times are in ${plant.timezone}, and delay counts from the ${start}.
     <//>
-    <${Tiles}>
-      <${Tile} label=${report ? "Rows read" : "Records read"} value=${number(account?.rows.read ?? plant.records)}
-        note=${account ? `${number(account.rows.used)} used` : status?.last_event_age != null && `the latest ${duration(Math.ceil(status.last_event_age))} ago`} />
-      <${Tile} label="Kits completed" value=${number(plant.kits.completed)}
-        note=${account && `${number(account.single_item_kits)} of one item, ${number(account.tied_kits)} with a tie for last`} />
-      <${Tile} label="Kits still open" value=${number(plant.kits.open)} note="${number(plant.kits.cancelled)} cancelled" />
-      ${account && html`<${Tile} label="Arrivals before their order" value=${number(account.arrivals_before_order)} note="each counts as no delay" />`}
-    <//>
+    <${Counts} />
     <${Loaded} answer=${answer}>${(attention) => html`
-      <${Rejects} noun=${noun} rows=${account?.rejected_by_reason ?? Object.entries(attention.rejected_by_reason).map(([reason, rows]) => ({ reason, rows }))} />
-      <div class="columns">${Object.entries(FLAGS).map(([flag, words]) => flagged(words, attention[flag]))}</div>`}<//>
+      <${Rejects} byReason=${attention.rejected_by_reason} />
+      <div class="columns">${Object.keys(FLAGS).map((flag) => flagged(FLAGS[flag], attention[flag]))}</div>`}<//>
     ${account && html`<div class="columns">${account.files.map((file) => html`<${File} ...${file} />`)}</div>`}
-    ${
-      report?.left_out.length > 0 &&
-      html`<${Card} title="What this file leaves out" note="To stay small. Every figure still counts all kits.">
-      <${Sentences} texts=${report.left_out} />
-    <//>`
-    }`;
+    ${report?.left_out.length > 0 && html`<${LeftOut} />`}`;
+}
+
+function Counts() {
+  const { plant, status } = usePage();
+  const { completed, open, cancelled } = plant.kits;
+  const tile = (label, count, note) => html`<${Tile} label=${label} value=${number(count)} note=${note} />`;
+  const latest =
+    status?.last_event_age != null && `the latest ${duration(Math.ceil(status.last_event_age))} ago`;
+  const kinds =
+    account &&
+    `${number(account.single_item_kits)} of one item, ${number(account.tied_kits)} with a tie for last`;
+  return html`<${Tiles}>
+    ${account && tile("Rows read", account.rows.read, `${number(account.rows.used)} used`)}
+    ${!account && tile("Records read", plant.records, latest)}
+    ${tile("Kits completed", completed, kinds)}
+    ${tile("Kits still open", open, `${number(cancelled)} cancelled`)}
+    ${account && tile("Arrivals before their order", account.arrivals_before_order, "each counts as no delay")}
+  <//>`;
+}
+
+function LeftOut() {
+  return html`<${Card} title="What this file leaves out" note="To stay small. Every figure still counts all kits.">
+    <${Sentences} texts=${report.left_out} />
+  <//>`;
 }
 
 const Sentences = ({ texts }) =>
@@ -63,10 +77,12 @@ function flagged([title, note], { kits, examples }) {
   );
 }
 
-function Rejects({ noun, rows }) {
+function Rejects({ byReason }) {
+  const rows =
+    account?.rejected_by_reason ?? Object.entries(byReason).map(([reason, rows]) => ({ reason, rows }));
   const { status } = usePage();
   const where = !status
-    ? "--rejects FILE lists them all."
+    ? "The option --rejects FILE lists them all."
     : status.topic
       ? `Each is in the topic ${status.name}.rejected, with its reason.`
       : "The answer to each POST names its rejected lines.";
@@ -78,11 +94,13 @@ function Rejects({ noun, rows }) {
     rows[0]?.examples && { title: "Examples", kind: "text rest", cell: examples },
   ];
   return html`<${Card} title="Rejected ${noun}s" note=${rows.length > 0 && where}>
-    ${rows.length ? html`<${Table} label="Rejected ${noun}s" id=${(row) => row.reason} ...${{ columns, rows }} />` : html`<${Nothing}>None.<//>`}
+    <${Table} label="Rejected ${noun}s" empty="None." id=${(row) => row.reason} ...${{ columns, rows }} />
   <//>`;
 }
 
 function File({ name, format, rows, columns, notes }) {
   const roles = Object.entries(columns ?? {}).map(([role, header]) => `${role} is read from “${header}”`);
-  return html`<${Card} title=${name} note="${format}, ${counted(rows, "row")}"><${Sentences} texts=${[...roles, ...notes]} /><//>`;
+  return html`<${Card} title=${name} note="${format}, ${counted(rows, "row")}">
+    <${Sentences} texts=${[...roles, ...notes]} />
+  <//>`;
 }

@@ -1,10 +1,10 @@
 // One item or supplier.
 
-import { ActiveAlerts, PastAlerts } from "./alerts.js";
+import { about, ActiveAlerts, PastAlerts } from "./alerts.js";
 import { useAnswer, useFilters } from "./answers.js";
 import { Kits } from "./kit-tables.js";
 import { html, usePage, useState } from "./lib.js";
-import { Bar, Card, Lead, Loaded, Name, Nothing, Tile, Tiles } from "./parts.js";
+import { Bar, Card, Lead, Loaded, Name, Tile, Tiles } from "./parts.js";
 import { Table } from "./table.js";
 import { heldSince, OwnTrends } from "./trends.js";
 import { capital, counted, duration, number, percent, periodWords } from "./words.js";
@@ -20,35 +20,32 @@ export function Detail() {
   const [kits, setKits] = useState(AT_FIRST);
   const answer = useAnswer("detail", { line, period, by, name, kits });
   const alerts = useAnswer("alerts", { line }).data;
-  const own = (list = []) => list.filter((alert) => by === "item" && alert.item === name);
+  const own = (list) => (by === "item" ? about(list, name) : []);
   const figures =
     answer.data && (answer.data.period === "window" ? answer.data.window : answer.data.all_time);
+  const when = periodWords(period, plant);
   const standing = figures
-    ? `Number ${number(figures.rank)} of ${counted(figures.of, by)} by the wait caused (${periodWords(period, plant)}).`
-    : answer.data && `It is in no completed kit (${periodWords(period, plant)}).`;
+    ? `Number ${number(figures.rank)} of ${counted(figures.of, by)} by the wait caused (${when}).`
+    : answer.data && `It is in no completed kit (${when}).`;
   return html`
     <${Lead} title=${html`<span class="muted">${capital(by)}</span> <bdi>${name}</bdi>`}>${standing}<//>
     <${Loaded} answer=${answer}>${(detail) => html`
-      ${figures && html`<${Figures} figures=${figures} by=${by} ever=${detail.period === "window" && detail.all_time} />`}
+      ${figures && html`<${Figures} figures=${figures} ...${detail} />`}
       <${ActiveAlerts} alerts=${own(alerts?.active)} />
       ${detail.all_time && html`<div class="columns"><${OwnTrends} trend=${detail.trend} /></div>`}
       <div class="columns">
         ${by === "item" && html`<${Waiting} waiting=${detail.waiting} onMore=${setKits} />`}
-        <${Card} title="Kits it delayed most" note="Items that tie for last share the charge.${heldSince(detail.trend, plant)}">
-          ${
-            detail.most_delayed.length
-              ? html`<${Kits} label="Kits it delayed most" rows=${detail.most_delayed} show=${["completed", "wait", "penalty"]} />`
-              : html`<${Nothing}>It held up no kit.<//>`
-          }
-        <//>
+        <${MostDelayed} ...${detail} />
         ${plant.has_suppliers && detail.partners.length > 0 && html`<${Partners} ...${detail} />`}
         ${own(alerts?.past).length > 0 && html`<${PastAlerts} rows=${own(alerts.past)} />`}
       </div>`}<//>`;
 }
 
-function Figures({ figures, ever, by }) {
+function Figures({ figures, by, period, all_time }) {
+  const ever = period === "window" && all_time;
   const tile = (label, field, say, note) =>
-    html`<${Tile} label=${label} value=${say(figures[field])} note=${ever ? `${say(ever[field])} all time` : note} />`;
+    html`<${Tile} label=${label} value=${say(figures[field])}
+      note=${ever ? `${say(ever[field])} all time` : note} />`;
   return html`<${Tiles}>
     ${tile("Share of the wait", "share", percent, `${duration(figures.penalty)} in all`)}
     ${tile("Delay caused per kit (φ)", "phi", duration, "charged only when it comes last")}
@@ -63,11 +60,16 @@ function Waiting({ waiting, onMore }) {
     waiting &&
     `${counted(waiting.kits, "kit")}, of which ${number(waiting.alone)} for it alone. Oldest first.`;
   return html`<${Card} title="Kits waiting for it" note=${note}>
-    ${
-      waiting
-        ? html`<${Kits} label="Kits waiting for it" rows=${waiting.oldest} count=${waiting.kits} first=${AT_FIRST} onMore=${onMore} show=${["age", "lacks"]} />`
-        : html`<${Nothing}>No open kit lacks it.<//>`
-    }
+    <${Kits} label="Kits waiting for it" empty="No open kit lacks it." show=${["age", "lacks"]}
+      rows=${waiting?.oldest ?? []} count=${waiting?.kits} first=${AT_FIRST} onMore=${onMore} />
+  <//>`;
+}
+
+function MostDelayed({ most_delayed: rows, trend }) {
+  const title = "Kits it delayed most";
+  const note = `Items that tie for last share the charge.${heldSince(trend, usePage().plant)}`;
+  return html`<${Card} title=${title} note=${note}>
+    <${Kits} label=${title} empty="It held up no kit." rows=${rows} show=${["completed", "wait", "penalty"]} />
   <//>`;
 }
 
@@ -84,5 +86,7 @@ function Partners({ by, partners: rows, partner_count: count }) {
     { title: "Deliveries", cell: (row) => number(row.deliveries) },
     { title: "Mean delay", cell: (row) => duration(row.mean_delay) },
   ];
-  return html`<${Card} title=${title}><${Table} label=${title} id=${(row) => row[other]} first=${AT_FIRST} ...${{ columns, rows, count }} /><//>`;
+  return html`<${Card} title=${title}>
+    <${Table} label=${title} id=${(row) => row[other]} first=${AT_FIRST} ...${{ columns, rows, count }} />
+  <//>`;
 }

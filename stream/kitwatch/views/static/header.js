@@ -18,7 +18,9 @@ export function Header({ isStale, onPause }) {
     plant.rejected + plant.flagged > 0 &&
     html`<span class="mark" role="img" aria-label="needs attention" />`;
   const tab = ([view, text]) =>
-    html`<a href=${toView(view)} aria-current=${view === (route.view ?? "") ? "page" : null}>${text}${view === "data" && mark}</a>`;
+    html`<a href=${toView(view)} aria-current=${view === (route.view ?? "") ? "page" : null}>
+      ${text}${view === "data" && mark}
+    </a>`;
   return html`<header class="top">
     <a class="brand" href=${toView()}><img src=${icon} alt="" /><span>${report?.title ?? "kitwatch"}</span></a>
     ${
@@ -35,7 +37,11 @@ function Freshness({ isStale, onPause }) {
   const state = paused ? "paused" : isStale ? "stale" : "live";
   return html`<div class="freshness">
     ${plant.now && html`<span class="note">as of <${Time} at=${plant.now} /></span>`}
-    ${!report && html`<button class="pulse ${state}" aria-pressed=${paused} onClick=${onPause} title="Pause or resume the refresh">${capital(state)}</button>`}
+    ${
+      !report &&
+      html`<button class="pulse ${state}" aria-pressed=${paused} onClick=${onPause}
+      title="Pause or resume the refresh">${capital(state)}</button>`
+    }
   </div>`;
 }
 
@@ -44,15 +50,17 @@ export function Filters({ hasPeriod }) {
   const { line, period } = useFilters();
   const lines = line && !plant.lines.includes(line) ? [line, ...plant.lines] : plant.lines;
   const periods = { window: capital(periodWords("window", plant)), all: "All time" };
+  const choice = html`<${Choice} label="Period" field="period" value=${period} options=${periods} />`;
   return html`<div class="filters">
     ${
       (lines.length > 1 || line) &&
       html`
-      <select aria-label="Line" value=${line ?? ""} onChange=${(event) => location.assign(changed({ line: event.target.value }))}>
+      <select aria-label="Line" value=${line ?? ""}
+        onChange=${(event) => location.assign(changed({ line: event.target.value }))}>
         <option value="">All lines</option>
         ${lines.map((name) => html`<option key=${name} value=${name}>${name}</option>`)}
       </select>`
     }
-    ${hasPeriod && plant.dated && html`<${Choice} label="Period" field="period" value=${period} options=${periods} />`}
+    ${hasPeriod && plant.dated && choice}
   </div>`;
 }

@@ -11,19 +11,24 @@ import { counted, duration, moment, number, secondsBetween } from "./words.js";
 const ITEMS_NAMED = 5;
 const items = (names) => html`<${Names} by="item" names=${names} most=${ITEMS_NAMED} />`;
 
+const unlisted = (names) => html`<p class="banner mild">Arrived, but not in the order: ${items(names)}.</p>`;
+
 export function Kit() {
   const { name = "" } = usePage().route;
   const answer = useAnswer("timeline", { name });
+  const holder = report ? "A report holds" : "This kit closed long ago: kitwatch still holds";
   const status = answer.data && html`<${Status} status=${answer.data.status} />`;
   return html`
-    <${Lead} title=${html`<span class="muted">Kit</span> <bdi>${name}</bdi> ${status}`}>${answer.data && standing(answer.data)}<//>
+    <${Lead} title=${html`<span class="muted">Kit</span> <bdi>${name}</bdi> ${status}`}>
+      ${answer.data && standing(answer.data)}
+    <//>
     <${Loaded} answer=${answer}>${(kit) => html`
-      ${kit.unmatched.length > 0 && html`<p class="banner mild">Arrived, but not listed by the order: ${items(kit.unmatched)}.</p>`}
+      ${kit.unmatched.length > 0 && unlisted(kit.unmatched)}
       ${kit.items.length > 0 && html`<${Dates} kit=${kit} /><${Items} kit=${kit} />`}
       ${
         kit.events
           ? html`<${Events} events=${kit.events} />`
-          : html`<p class="note">${report ? "A report holds" : "This kit closed long ago: kitwatch still holds"} its outcome, but not its events.</p>`
+          : html`<p class="note">${holder} its outcome, but not its events.</p>`
       }`}<//>`;
 }
 
@@ -92,6 +97,7 @@ function Items({ kit }) {
 }
 
 function Events({ events }) {
+  const rows = events.map((event, at) => [event, at]);
   const { plant } = usePage();
   const columns = [
     {
@@ -105,7 +111,7 @@ function Events({ events }) {
     },
   ];
   return html`<${Card} title="Its events">
-    <${Table} label="Its events" rows=${events.map((event, at) => [event, at])} id=${([, at]) => at} first=${25} columns=${columns} />
+    <${Table} label="Its events" id=${([, at]) => at} first=${25} ...${{ columns, rows }} />
   <//>`;
 }
 
@@ -122,5 +128,6 @@ function told(event, isLater, plant) {
   const isReturn = event.qty < 0;
   const amount = event.qty != null && `${number(Math.abs(event.qty), 6)} × `;
   const party = event.supplier && ` ${isReturn ? "to" : "from"} ${event.supplier}`;
-  return html`${amount}${items([event.item])} ${isReturn ? "went back" : "arrived"}${party}${event.id && html`<span class="note"> ${event.id}</span>`}`;
+  const id = event.id && html`<span class="note"> ${event.id}</span>`;
+  return html`${amount}${items([event.item])} ${isReturn ? "went back" : "arrived"}${party}${id}`;
 }

@@ -18,13 +18,16 @@ const MISSING_SHOWN = 5;
 export function Overview() {
   const { line, period, by } = useFilters();
   const [limit, onMore] = useLimit(RANKED_AT_FIRST);
-  const answer = useAnswer("overview", { line, period });
-  const ranking = useAnswer("ranking", { line, period, by, limit }).data;
-  const backlog = useAnswer("backlog", { line, limit: MISSING_SHOWN, kits: 1 }).data;
+  const answers = [
+    useAnswer("overview", { line, period }),
+    useAnswer("ranking", { line, period, by, limit }),
+    useAnswer("backlog", { line, limit: MISSING_SHOWN, kits: 1 }),
+  ];
+  const [, ranking, backlog] = answers.map((answer) => answer.data);
   const alerts = useAnswer("alerts", { line }).data?.active;
   const hasRows = ranking?.rows.length > 0;
   const hasOpen = backlog?.open > 0;
-  return html`<${Loaded} answer=${ranking && backlog ? answer : { error: answer.error }}>${(overview) => html`
+  return html`<${Loaded} answer=${answers.find((answer) => !answer.data) ?? answers[0]}>${(overview) => html`
     <div class="summary">
       <${Finding} overview=${overview} ranking=${ranking} />
       <${Headline} overview=${overview} backlog=${backlog} />
@@ -34,7 +37,8 @@ export function Overview() {
       ${hasRows && html`<${Ranking} ranking=${ranking} alerts=${alerts} onMore=${onMore} />`}
       <div class="stack">
         ${hasRows && html`<${PlantTrend} />`}
-        ${hasOpen ? html`<${MissingNow} backlog=${backlog} alerts=${alerts} most=${MISSING_SHOWN} />` : html`<${Histogram} overview=${overview} />`}
+        ${hasOpen && html`<${MissingNow} backlog=${backlog} alerts=${alerts} most=${MISSING_SHOWN} />`}
+        ${!hasOpen && html`<${Histogram} overview=${overview} />`}
       </div>
     </div>
     <div class="columns uneven">
@@ -49,16 +53,17 @@ function Finding({ overview, ranking: { by, rows, count } }) {
   if (!overview.kits || !rows.length) {
     return overview.all_time.kits
       ? html`<${Lead} title="No kit was completed${when}"><a href=${changed({ period: "all" })}>See all time</a><//>`
-      : html`<${Lead} title="No kit is complete yet">An item is charged with a delay once its kit has all that it needs.<//>`;
+      : html`<${Lead} title="No kit is complete yet">Delay is charged once a kit has all its items.<//>`;
   }
   if (!overview.total_delay) return html`<${Lead} title="No kit had to wait${when}" />`;
   const [top] = rows;
-  const title = html`<${Name} by=${by} name=${top[by]} /> ${by === "line" ? "has" : "causes"} ${percent(top.share)} of the wait${when}`;
+  const verb = by === "line" ? "has" : "causes";
+  const title = html`<${Name} by=${by} name=${top[by]} /> ${verb} ${percent(top.share)} of the wait${when}`;
   const three = rows.slice(0, 3).reduce((sum, row) => sum + row.share, 0);
-  const saving = duration(top.recoverable / overview.kits);
+  const saving = by === "item" && top.recoverable > 0 && duration(top.recoverable / overview.kits);
   return html`<${Lead} title=${title}>
     ${count > 3 && `The top three of ${counted(count, by)} account for ${percent(three)}. `}
-    ${by === "item" && top.recoverable > 0 && `With the first always in stock, the mean wait would be ${saving} shorter. `}
+    ${saving && `With the first always in stock, the mean wait would be ${saving} shorter. `}
     ${report?.comparison && html`<a href=${toView("changes")}>See the two periods compared.</a>`}
   <//>`;
 }
@@ -67,12 +72,15 @@ function Headline({ overview: { period, kits, mean_delay, all_time, window_befor
   const { plant } = usePage();
   const isWindow = period === "window";
   const since = plant.measure_from === "due" ? "past the due date" : "from order to last item";
+  const change = html`<${Change} now=${mean_delay} before=${window_before?.mean_delay} />`;
   const age = backlog?.oldest[0]?.age;
   return html`<${Tiles}>
     <${Tile} label="Mean wait per kit" value=${duration(mean_delay)}
-      note=${isWindow ? html`<${Change} now=${mean_delay} before=${window_before?.mean_delay} />${duration(all_time.mean_delay)} all time` : since} />
-    <${Tile} label="Kits completed" value=${number(kits)} note=${isWindow ? `${number(all_time.kits)} all time` : "all time"} />
-    <${Tile} label="Kits still open" value=${number(backlog?.open)} note=${age != null && `the oldest for ${duration(age)}`} />
+      note=${isWindow ? html`${change}${duration(all_time.mean_delay)} all time` : since} />
+    <${Tile} label="Kits completed" value=${number(kits)}
+      note=${isWindow ? `${number(all_time.kits)} all time` : "all time"} />
+    <${Tile} label="Kits still open" value=${number(backlog?.open)}
+      note=${age != null && `the oldest for ${duration(age)}`} />
   <//>`;
 }
 
@@ -80,6 +88,7 @@ function Change({ now, before }) {
   const { plant } = usePage();
   if (now == null || !before) return null;
   const change = now / before - 1;
+  const size = (change < 0 ? "−" : "+") + percent(Math.abs(change));
   const tone = Math.abs(change) < 0.05 ? "" : change > 0 ? "bad" : "good";
-  return html`<span class="change ${tone}">${change < 0 ? "−" : "+"}${percent(Math.abs(change))} on the ${duration(plant.window)} before</span>`;
+  return html`<span class="change ${tone}">${size} on the ${duration(plant.window)} before</span>`;
 }

@@ -60,7 +60,8 @@ export function Name({ by, name }) {
 export function Names({ by, names, count = names.length, most = names.length }) {
   const shown = names.slice(0, most);
   const links = shown.map((name, at) => html`${at > 0 && ", "}<${Name} by=${by} name=${name} />`);
-  return html`${links}${count > shown.length && html`<span class="muted"> and ${number(count - shown.length)} more</span>`}`;
+  const rest = count - shown.length;
+  return html`${links}${rest > 0 && html`<span class="muted"> and ${number(rest)} more</span>`}`;
 }
 
 export function Bar({ part, tone = "", isLong, children }) {

@@ -67,8 +67,9 @@ export function Ranking({ ranking: { by, period, rows, count }, alerts, onMore }
   const choice =
     Object.keys(options).length > 1 &&
     html`<${Choice} label="Rank" field="by" value=${by} options=${options} />`;
+  const note = "A kit's whole wait is charged to the item that came last.";
   const title = "Who holds up the kits";
-  return html`<${Card} title=${title} note="A kit's whole wait is charged to the item that came last." action=${choice}>
+  return html`<${Card} title=${title} note=${note} action=${choice}>
     <${Table} label=${title} id=${(row) => row[by]} first=${RANKED_AT_FIRST} ...${{ columns, rows, count, onMore }} />
   <//>`;
 }

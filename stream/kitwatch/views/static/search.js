@@ -4,7 +4,7 @@ import { useAnswer } from "./answers.js";
 import { report } from "./file.js";
 import { Kits } from "./kit-tables.js";
 import { html, useEffect, usePage, useRef } from "./lib.js";
-import { Card, Lead, Loaded, Name, Names, Nothing } from "./parts.js";
+import { Card, Lead, Loaded, Name, Names } from "./parts.js";
 import { toView } from "./route.js";
 
 const TYPING_MS = 200;
@@ -36,6 +36,7 @@ export function SearchBox() {
 export function Search() {
   const name = usePage().route.name?.trim() ?? "";
   const answer = useAnswer("search", { name });
+  const exact = html`<p class="note">A cancelled kit opens by its exact id: <${Name} by="kit" name=${name} /></p>`;
   const group = (title, by, names) =>
     names.length > 0 && html`<${Card} title=${title}><p><${Names} by=${by} names=${names} /></p><//>`;
   return html`
@@ -45,12 +46,9 @@ export function Search() {
     <${Loaded} answer=${answer}>${(found) => html`
       ${name && html`${group("Items", "item", found.items)}${group("Suppliers", "supplier", found.suppliers)}`}
       <${Card} title="Kits">
-        ${
-          found.count
-            ? html`<${Kits} label="Kits found" rows=${found.kits} count=${found.count} first=${found.kits.length} show=${["status", "ordered", "wait", "cause"]} />`
-            : html`<${Nothing}>No open or completed kit matches.<//>`
-        }
-        ${name && !report && !found.count && html`<p class="note">A cancelled kit opens by its exact id: <${Name} by="kit" name=${name} /></p>`}
+        <${Kits} label="Kits found" empty="No open or completed kit matches." rows=${found.kits}
+          count=${found.count} first=${found.kits.length} show=${["status", "ordered", "wait", "cause"]} />
+        ${name && !report && !found.count && exact}
       <//>
       ${group("Kits whose order has not come", "kit", found.awaiting_order)}`}<//>`;
 }

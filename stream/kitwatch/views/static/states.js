@@ -10,9 +10,8 @@ import { counted, number, span } from "./words.js";
 /** Why the live figures cannot be trusted. `answer` is that of the status route. */
 export function doubts({ data, error, at }) {
   if (error && at) {
-    return [
-      `kitwatch cannot be reached. These figures are from ${new Date(at).toLocaleString("en-GB")}; the page keeps trying.`,
-    ];
+    const time = new Date(at).toLocaleString("en-GB");
+    return [`kitwatch cannot be reached. These figures are from ${time}; the page keeps trying.`];
   }
   return data?.why ? [`${data.why} What you see is from before.`] : (data?.stale ?? []);
 }
@@ -22,9 +21,10 @@ export function reportNotes(plant) {
   const { selection, rows, warnings = [] } = report.account ?? {};
   const chosen =
     selection && `Only kits${selection.line ? ` of line ${selection.line}` : ""}${span(selection, plant)}.`;
+  const why = html`<a href=${toView("data")}>See why.</a>`;
   const rejected =
     rows?.rejected > 0 &&
-    html`${number(rows.rejected)} of ${counted(rows.read, "row")} could not be used. <a href=${toView("data")}>See why.</a>`;
+    html`${number(rows.rejected)} of ${counted(rows.read, "row")} could not be used. ${why}`;
   return [chosen, rejected, ...warnings].filter(Boolean);
 }
 
@@ -36,10 +36,12 @@ export function TokenForm() {
   }
   return html`<form class="alone" onSubmit=${submit}>
     <${Lead} title="This kitwatch needs its token">
-      Whoever runs it set one as <code>KITWATCH_TOKEN</code>, or will find it in the file <code>token</code> in its data directory. It is kept until you close this tab.
+      Whoever runs it set one as <code>KITWATCH_TOKEN</code>, or will find it in the
+      file <code>token</code> in its data directory. It is kept until you close this tab.
     <//>
     ${hasToken() && html`<p class="banner" role="alert">That token was refused.</p>`}
-    <label>Token <input name="token" type="password" required pattern="[ -~]+" autofocus autocomplete="current-password" /></label>
+    <label>Token <input name="token" type="password" required pattern="[ -~]+" autofocus
+      autocomplete="current-password" /></label>
     <button class="primary">Open</button>
   </form>`;
 }
@@ -47,7 +49,8 @@ export function TokenForm() {
 export function NoFigures({ answer: { data, error } }) {
   const titles = { restoring: "Restoring", worker: "The figures are on the monitor" };
   const title = error ? "kitwatch cannot be reached" : (titles[data?.state] ?? "Loading…");
-  return html`<div class="alone"><${Lead} title=${title}>${error ? `${error.message}. The page keeps trying.` : data?.why}<//></div>`;
+  const why = error ? `${error.message}. The page keeps trying.` : data?.why;
+  return html`<div class="alone"><${Lead} title=${title}>${why}<//></div>`;
 }
 
 export function NoKits() {
@@ -73,10 +76,10 @@ export function NoKits() {
     html`<${Card} title=${title} note=${note}><pre tabindex="0">${command}</pre><//>`;
   return html`<div class="alone">
     <${Lead} title="No kits yet">Send kitwatch your orders and arrivals, and this page fills by itself. ${faults}<//>
-    ${way("Send a file", "An event log, or an ERP export with a row for each item of a kit.", `kitwatch publish orders.csv ${target}`)}
+    ${way("Send a file", "An event log, or an ERP export.", `kitwatch publish orders.csv ${target}`)}
     ${way(
       "Send events",
-      status.topic ? `One JSON object per record in the topic ${status.topic}.` : "One JSON object per line.",
+      `One JSON object per ${status.topic ? `record of ${status.topic}` : "line"}. This made-up kit will count.`,
       [`${send} <<'END'`, ...events.map((event) => JSON.stringify(event)), "END"].join("\n"),
     )}
     ${way("Or look round first", "A simulated plant, apart from this run.", "kitwatch demo --port 8481")}

@@ -2,6 +2,7 @@
 
 import { report } from "./file.js";
 import { html, usePage, useRef, useState } from "./lib.js";
+import { Nothing } from "./parts.js";
 import { changed } from "./route.js";
 import { number } from "./words.js";
 
@@ -17,20 +18,26 @@ export function useLimit(first) {
  * A column is `{ title, cell(row), hint?, sort?, kind? }`, or false to leave it out. `sort` names a field of
  * the rows. `kind` holds classes: "text" aligns left, "extra" hides on a phone. The first column heads its row.
  * `count` is how many rows there are, of which `rows` may hold only the first; `onMore(wanted)` fetches more.
+ * With no rows, the sentence `empty` stands in the table's place.
  */
-export function Table({ label, columns, rows, id, first = 15, count = rows.length, onMore }) {
+export function Table({ empty, ...props }) {
+  return props.rows.length ? html`<${Rows} ...${props} />` : html`<${Nothing}>${empty}<//>`;
+}
+
+function Rows({ label, columns, rows, id, first = 15, count = rows.length, onMore }) {
   const [added, setAdded] = useState(0);
   const shownColumns = columns.filter(Boolean);
   const { sort } = usePage().route;
   const body = useRef();
   const shown = useSteadyOrder(sorted(rows, shownColumns, sort), id, body).slice(0, first + added);
   const more = () => (setAdded(added + MORE), onMore?.(first + added + MORE));
+  const cells = (row) => shownColumns.map((column, at) => cell(column, at, row));
   const hasMore = shown.length < rows.length || (onMore && !report);
   return html`<div class="scroller" role="region" aria-label="${label}, as a table" tabindex="0">
       <table>
         <thead><tr>${shownColumns.map((column, at) => heading(column, at, sort))}</tr></thead>
         <tbody ref=${body}>
-          ${shown.map((row) => html`<tr key=${JSON.stringify(id(row))}>${shownColumns.map((column, at) => cell(column, at, row))}</tr>`)}
+          ${shown.map((row) => html`<tr key=${JSON.stringify(id(row))}>${cells(row)}</tr>`)}
         </tbody>
       </table>
     </div>

@@ -45,8 +45,9 @@ function TrendCard({ title, note, trend, action, children }) {
   const { period } = useFilters();
   if (!plant.dated) return null;
   const reach = period === "window" ? `, up to ${duration(trend.windows * plant.window)} back` : "";
+  const told = `${note} By ${trend.step} of completion${reach}.${heldSince(trend, plant)}`;
   const isEmpty = trend.starts.length === 0;
-  return html`<${Card} title=${title} action=${action} note=${!isEmpty && `${note} By ${trend.step} of completion${reach}.${heldSince(trend, plant)}`}>
+  return html`<${Card} title=${title} action=${action} note=${!isEmpty && told}>
     ${isEmpty ? html`<${Nothing}>No kit was completed in this time.<//>` : children}
   <//>`;
 }
@@ -64,7 +65,8 @@ export function PlantTrend({ hasChoice }) {
   return (
     plant.dated &&
     html`<${Loaded} answer=${answer}>${(trend) => html`
-    <${TrendCard} title="Mean wait over time" note="Split by the ${trend.by} that came last." trend=${trend} action=${choice}>
+    <${TrendCard} title="Mean wait over time" note="Split by the ${trend.by} that came last."
+      trend=${trend} action=${choice}>
       <${Stack} trend=${trend} />
     <//>`}<//>`
   );
@@ -80,9 +82,10 @@ function Stack({ trend }) {
   }));
   if (trend.rest.some(Boolean))
     series.push({ label: "All others", values: trend.rest, colour: "series-rest" });
-  const footing = (at) => `${duration(trend.mean_delay[at])} in all, over ${counted(trend.kits[at], "kit")}`;
-  const summary = `Mean wait ${span}: ${duration(trend.mean_delay[0])} at first, ${duration(trend.mean_delay.at(-1))} at last.`;
-  return html`<${Plot} type="bar" axis=${timeAxis(trend.mean_delay)} ...${{ x, series, heading, footing, summary }} />`;
+  const means = trend.mean_delay;
+  const footing = (at) => `${duration(means[at])} in all, over ${counted(trend.kits[at], "kit")}`;
+  const summary = `Mean wait ${span}: ${duration(means[0])} at first, ${duration(means.at(-1))} at last.`;
+  return html`<${Plot} type="bar" axis=${timeAxis(means)} ...${{ x, series, heading, footing, summary }} />`;
 }
 
 /** Of one item or supplier. */
@@ -106,8 +109,9 @@ function Lines({ trend, series, axis }) {
   const latest = series.map(
     ({ label, values }) => `${label}: ${axis.say(values.findLast((value) => value != null))}`,
   );
+  const summary = `Chart ${span}. At last: ${latest.join("; ")}.`;
   const joined = series.map((one) => ({ ...one, spanGaps: true }));
-  return html`<${Plot} type="line" series=${joined} summary="Chart ${span}. At last: ${latest.join("; ")}." ...${{ x, heading, axis }} />`;
+  return html`<${Plot} type="line" series=${joined} ...${{ x, heading, axis, summary }} />`;
 }
 
 export function Histogram({ overview: { histogram, kits, total_delay, item_delay_sum } }) {
@@ -129,7 +133,9 @@ export function Histogram({ overview: { histogram, kits, total_delay, item_delay
   let within = 0;
   const most = histogram.find((range) => (within += range.kits) >= 0.9 * kits).up_to;
   const finding = most ? `${percent(within / kits)} of kits waited ${duration(most)} or less.` : "";
-  const overstated = ` Kits waited ${duration(total_delay)} in all; adding up every item's delay would claim ${duration(item_delay_sum)}.`;
+  const overstated =
+    ` Kits waited ${duration(total_delay)} in all; ` +
+    `adding up every item's delay would claim ${duration(item_delay_sum)}.`;
   return html`<${Card} title="How long kits wait" note=${finding + (item_delay_sum > total_delay ? overstated : "")}>
     <${Plot} type="bar" axis=${COUNT_AXIS} x=${used.map((range) => range.label)} heading=${(at) => used[at].heading}
       series=${[{ label: "Kits", values: used.map((range) => range.kits), colour: "series-1", maxBarThickness: 120 }]}
