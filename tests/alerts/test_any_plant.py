@@ -20,13 +20,14 @@ def test_chance_raises_at_most_one_alert_in_120_days(recipe):
     assert sum(len(Trial.of(recipe, 155, seed).alerts()) for seed in range(4)) <= 4
 
 
-def test_a_holiday_is_no_items_fault():
+@pytest.mark.parametrize("days", [2, 10, 21])
+def test_a_holiday_is_no_items_fault(days):
     trial = Trial.of(Recipe(), 60, 1)
-    closes, closed = 45 * 24, 10 * 24
+    closes, closed = 45 * 24, days * 24
     at = np.repeat(trial.ordered, trial.size)
     wait = trial.wait + closed * ((at < closes) & (at + trial.wait > closes))
     ordered = trial.ordered + closed * (trial.ordered > closes)
-    assert replace(trial, days=70, ordered=ordered, wait=wait).alerts() == []
+    assert replace(trial, days=60 + days, ordered=ordered, wait=wait).alerts() == []
 
 
 @pytest.mark.parametrize("seed", range(3))

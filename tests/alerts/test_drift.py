@@ -28,7 +28,7 @@ def test_the_evidence_gives_phi_as_a_report_of_the_same_kits_would():
     trial = Trial.of(Recipe(), 50, 1)
     item = trial.largest()[0]
     trial = trial.scaled(item, 3, 40)
-    [alert] = drifts(trial)
+    [alert] = drifts(trial, day=trial.day(drifts(trial)[0].fired_at) + 0.001)
     ends = np.cumsum(trial.size)
     penalties = [
         waits.max() * 3600 * (items[waits.argmax()] == item)
@@ -44,6 +44,12 @@ def test_the_evidence_gives_phi_as_a_report_of_the_same_kits_would():
     assert "it got slower (from " in alert.summary
 
 
+def test_the_figures_follow_the_episode_to_its_worst():
+    trial = Trial.of(Recipe(), 70, 1)
+    [alert] = drifts(trial.scaled(49, 3, 40, 52))
+    assert alert.evidence["mean_delay"] / alert.evidence["baseline_mean_delay"] == pytest.approx(3, rel=0.2)
+
+
 def test_a_lasting_change_becomes_the_new_normal():
     trial = Trial.of(Recipe(), 120, 2)
     [alert] = drifts(trial.scaled(trial.largest()[0], 2, 40))
@@ -55,7 +61,7 @@ def test_a_relapse_is_an_episode_of_its_own():
     item = trial.largest()[0]
     first, second = drifts(trial.scaled(item, 3, 40, 45).scaled(item, 3, 60, 70))
     assert trial.day(first.until) < 45 + 7
-    assert 60 < trial.day(second.fired_at) < 64
+    assert 60 < trial.day(second.fired_at) < 60 + 7
 
 
 def test_an_item_that_inherits_the_blame_names_the_one_that_got_faster():

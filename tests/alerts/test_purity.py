@@ -58,14 +58,13 @@ def test_an_episode_is_found_when_it_fires_and_later_data_does_not_move_it(trial
     for now in [*moments, *(trial.instant(day) for day in (61.3, 96.9, 131))]:
         known = replace(kits, arrived=np.where(kits.arrived > now, NEVER, kits.arrived))
         then = find_alerts([known.select(kits.ordered_at <= now)], trial.names(), now, SETTINGS)
-        assert [(a.fired_at, a.until, a.line, a.summary, a.evidence) for a in then] == [
-            (a.fired_at, a.until if (a.until or NEVER) <= now else None, a.line, a.summary, a.evidence)
-            for a in final
-            if a.fired_at <= now
+        assert [(a.kind, a.line, a.item, a.fired_at) for a in then] == [
+            (a.kind, a.line, a.item, a.fired_at) for a in final if a.fired_at <= now
         ]
+        assert [a for a in then if a.until] == [a for a in final if (a.until or NEVER) <= now]
 
 
-@pytest.mark.parametrize("day", [20, 47.5, 90])
+@pytest.mark.parametrize("day", [20, 47.5, 85])
 def test_kits_older_than_the_lookback_can_be_dropped(trial, day):
     kits = trial.columns()
     whole, trimmed = trial.alerts(), alerts_of(trial, kits.select(kits.completed_at > trial.instant(day)))

@@ -33,15 +33,17 @@ def test_a_stop_is_flagged_within_two_days_and_clears_when_the_item_comes(seed, 
     assert all(48 < trial.day(alert.until) < 50.5 for alert in alerts)
 
 
-def test_the_evidence_is_of_the_waits_at_the_time():
+def test_the_evidence_is_of_the_waits_so_far():
     trial = Trial.of(Recipe(), 45, 5)
     [alert] = stalls(losing(trial, 30, 40))
     ordered = np.repeat(trial.ordered, trial.size)[trial.item == 30]
-    longest = trial.day(alert.fired_at) * 24 - ordered[ordered >= 40 * 24][0]
-    assert alert.evidence["longest_wait"] == pytest.approx(longest * 3600)
+    overdue = ordered[(ordered >= 40 * 24) & (ordered < 45 * 24)]
+    longest = alert.evidence["longest_wait"] / 3600
+    assert (overdue[0] + longest) / 24 == pytest.approx(45, abs=0.2)
+    assert (overdue < 43 * 24).sum() < alert.evidence["kits"] < len(overdue)
     assert alert.evidence["usual_wait"] == pytest.approx(np.median(trial.wait[trial.item == 30]) * 3600, 0.1)
     assert alert.summary.startswith(
-        f"{alert.evidence['kits']} kits have waited up to {longest:.1f} h for 30,"
+        f"{alert.evidence['kits']} kits have waited up to {longest / 24:.1f} days for 30,"
     )
 
 

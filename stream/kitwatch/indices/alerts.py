@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from kitwatch.indices.alerting import closures, drift, stalls, wording
 from kitwatch.indices.alerting.causes import inherited
+from kitwatch.indices.alerting.episodes import Episode
 from kitwatch.indices.alerting.ledger import Ledger, ties
 from kitwatch.indices.alerting.series import Block, blocks_of
 from kitwatch.indices.alerting.watch import Watch, tick_length
@@ -23,7 +24,7 @@ class Alert(Struct, frozen=True):
     item: str
     fired_at: int
     until: int | None
-    #: The finding in one plain sentence.
+    #: The finding in one plain sentence, with the figures of the episode at its worst so far.
     summary: str
     #: Of a drift: whether the item got slower itself, or inherited the blame from one that got faster.
     cause: Literal["slower", "inherited"] | None = None
@@ -58,8 +59,8 @@ def _watched(kits: KitColumns) -> KitColumns:
 
 def _drifts(watch: Watch, block: Block, ledger: Ledger, names: Names) -> Iterator[Alert]:
     for found in drift.drifts(watch, block, ledger):
-        line, item, fired_at, until = _subject(watch, block, names, found)
-        cause = inherited(found, int(block.item[found.series]), watch.kits, ledger, names)
+        line, item, fired_at, until = _subject(watch, block, names, found.episode)
+        cause = inherited(found, int(block.item[found.episode.series]), watch.kits, ledger, names)
         summary, evidence = wording.of_drift(item, found, cause, ledger, watch.tick)
         yield Alert(
             "drift", line, item, fired_at, until, summary, "inherited" if cause else "slower", evidence
@@ -68,13 +69,13 @@ def _drifts(watch: Watch, block: Block, ledger: Ledger, names: Names) -> Iterato
 
 def _stalls(watch: Watch, block: Block, names: Names) -> Iterator[Alert]:
     for found in stalls.stalls(watch, block):
-        line, item, fired_at, until = _subject(watch, block, names, found)
+        line, item, fired_at, until = _subject(watch, block, names, found.episode)
         summary, evidence = wording.of_stall(item, found)
         yield Alert("stalled", line, item, fired_at, until, summary, None, evidence)
 
 
 def _subject(
-    watch: Watch, block: Block, names: Names, found: drift.Drift | stalls.Stall
+    watch: Watch, block: Block, names: Names, found: Episode
 ) -> tuple[str | None, str, int, int | None]:
     line, item = names.lines.names[block.line[found.series]], names.items.names[block.item[found.series]]
     until = found.until * watch.tick if found.until <= watch.now else None

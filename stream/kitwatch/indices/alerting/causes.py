@@ -29,7 +29,7 @@ def inherited(drift: Drift, item: int, kits: KitColumns, ledger: Ledger, names: 
     own, phi = (evidence(drift.before, drift.recent, sums) for sums in (DELAY_ROOTS, PENALTY_ROOTS))
     if own >= phi:
         return None
-    before, recent = (kits.take(ledger.kits(drift.series, ticks)) for ticks in drift.stretches)
+    before, recent = (kits.take(ledger.kits(drift.episode.series, ticks)) for ticks in drift.stretches)
     rest_before, rest_recent = _rest(before, item), _rest(recent, item)
     if own >= evidence(rest_recent, rest_before, 1):
         return None

@@ -8,7 +8,9 @@ from kitwatch.kits.columns import Int64
 #: The plant counts as closed once no kit has been ordered or completed for this many ticks.
 _SILENCE = 4
 #: Only closures in a finished wait's last so many ticks are taken off it, which bounds the history needed.
-_REMEMBERED = CYCLE
+_REMEMBERED = 2 * CYCLE
+#: If the plant worked less than one part in so many of those, it was shut down, and so before them too.
+_SHUT_DOWN = 8
 LOOKBACK = _REMEMBERED + _SILENCE
 
 
@@ -36,7 +38,8 @@ class Closures:
         length = until - since
         if self:
             counted = np.maximum(since, until - self._remembered)
-            length = counted - since + self.clock(until) - self.clock(counted)
+            length = self.clock(until) - self.clock(counted)
+            length += (counted - since) * (length >= self._remembered // _SHUT_DOWN)
         return length.clip(min=0)
 
     def after(self, since: Int64, working: Int64) -> Int64:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kitwatch.indices.alerting.episodes import episodes
+from kitwatch.indices.alerting.episodes import Episode, episodes
 from kitwatch.indices.alerting.ledger import DELAY_ROOTS, KITS, PENALTY, PENALTY_ROOTS, Ledger
 from kitwatch.indices.alerting.ordering import distinct, ranges
 from kitwatch.indices.alerting.rises import clumping, evidence, risen
@@ -38,21 +38,11 @@ LOOKBACK = _HOLD + CYCLE + _HOLD + CYCLE + BASELINE + CYCLE
 
 
 class Drift(NamedTuple):
-    """Times are in ticks."""
-
-    series: int
-    fired: int
-    until: int
-    window: int
-    #: The ledger's sums for the baseline and for the window, when it fired.
+    episode: Episode
+    #: At its worst: the ticks that bound the baseline and the window, and the ledger's sums for each.
+    stretches: tuple[tuple[int, int], tuple[int, int]]
     before: Int64
     recent: Int64
-
-    @property
-    def stretches(self) -> tuple[tuple[int, int], tuple[int, int]]:
-        """The ticks that bound that baseline and that window."""
-        end = self.fired - CYCLE
-        return (end - BASELINE, end), (self.fired - self.window, self.fired)
 
 
 class _Looks(NamedTuple):
@@ -80,9 +70,11 @@ def drifts(watch: Watch, block: Block, ledger: Ledger) -> Iterator[Drift]:
         return
     firings, end = _with_ends(watch, ledger, looks.where(fires))
     before, recent = firings.sums(ledger)
-    for at, until in episodes(firings.series, firings.tick, end, np.ones(len(end), bool)):
-        series, fired, window = (int(column[at]) for column in firings)
-        yield Drift(series, fired, until, window, before[:, at], recent[:, at])
+    severity = evidence(before, recent, PENALTY_ROOTS).astype(np.int64)
+    for episode in episodes(firings.series, firings.tick, end, np.ones(len(end), bool), severity):
+        tick, window = int(firings.tick[episode.worst]), int(firings.window[episode.worst])
+        stretches = (tick - CYCLE - BASELINE, tick - CYCLE), (tick - window, tick)
+        yield Drift(episode, stretches, before[:, episode.worst], recent[:, episode.worst])
 
 
 def _firing(watch: Watch, ledger: Ledger, looks: _Looks) -> Int64:
@@ -141,11 +133,11 @@ def _with_ends(watch: Watch, ledger: Ledger, firings: _Looks) -> tuple[_Looks, I
 def _calm_after(watch: Watch, ledger: Ledger, keys: Int64, span: int) -> Int64:
     """Of the ticks that these firings would hold, those at which φ has been back to normal for a while."""
     first = np.maximum(keys - _CALM_FOR, np.append(0, keys[:-1] + _HOLD + 1))
-    held: Int64 = ranges(first, keys + _HOLD + 1 - first)
+    held = ranges(first, keys + _HOLD + 1 - first)
     held = held[held % span <= watch.now]
     series, tick = np.divmod(held, span)
     window = np.clip(ledger.reach(series, tick, _CALM_KITS), PERIOD, CYCLE)
     before, recent = _Looks(series, tick, window).sums(ledger)
     held = held[(recent[KITS] > 0) & ~risen(before, recent, watch.settings.min_rise / 2)]
-    lasting: Mask = held[_CALM_FOR:] - held[:-_CALM_FOR] == _CALM_FOR
-    return held[_CALM_FOR:].take(np.flatnonzero(lasting))
+    lasting: Int64 = held[_CALM_FOR:][held[_CALM_FOR:] - held[:-_CALM_FOR] == _CALM_FOR]
+    return lasting

@@ -1,6 +1,7 @@
 """From the many ticks at which a detector fires to one episode."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,22 +12,32 @@ from kitwatch.kits.columns import Int64, Mask
 WEAK_FOR = 2 * CYCLE
 
 
-def episodes(series: Int64, start: Int64, end: Int64, strong: Mask) -> Iterator[tuple[int, int]]:
-    """Joins overlapping spans of ticks. Yields the position of each episode's first span, and its end.
+class Episode(NamedTuple):
+    series: int
+    #: In ticks. `until` may lie ahead.
+    fired: int
+    until: int
+    #: The position of its worst firing so far, which gives an alert its figures.
+    worst: int
 
-    Only a strong span starts an episode. Of those that start together, the earliest position is the first.
-    """
-    order = np.lexsort((~strong, start, series))
-    first, current, until, last_strong = -1, -1, 0, 0
-    columns = (column.tolist() for column in (order, series[order], start[order], end[order], strong[order]))
-    for position, number, begins, ends, is_strong in zip(*columns, strict=True):
-        if number == current and begins <= until:
-            last_strong = begins if is_strong else last_strong
-            if begins <= last_strong + WEAK_FOR:
-                until = max(until, ends)
-        elif is_strong:
-            if first >= 0:
-                yield first, until
-            first, current, until, last_strong = position, number, ends, begins
-    if first >= 0:
-        yield first, until
+
+def episodes(series: Int64, start: Int64, end: Int64, strong: Mask, severity: Int64) -> Iterator[Episode]:
+    """Joins the firings whose spans of ticks overlap. Only a strong one starts an episode."""
+    order = np.lexsort((start, series))
+    columns = (column[order].tolist() for column in (series, start, end, strong, severity))
+    current, fired, until, worst, peak, last_strong = -1, 0, 0, 0, 0, 0
+    for position, number, begins, ends, is_strong, size in zip(order.tolist(), *columns, strict=True):
+        if number != current or begins > until:
+            if not is_strong:
+                continue
+            if current >= 0:
+                yield Episode(current, fired, until, worst)
+            current, fired, until, peak = number, begins, ends, size
+        if is_strong:
+            last_strong = begins
+        if begins <= last_strong + WEAK_FOR:
+            until = max(until, ends)
+            if size >= peak:
+                worst, peak = position, size
+    if current >= 0:
+        yield Episode(current, fired, until, worst)

@@ -126,4 +126,5 @@ class Overdue:
         return keys
 
     def _key(self, series: Int64 | int, ticks: Int64) -> Int64:
-        return series * self._span + ticks.clip(min=0) * STEPS
+        keys: Int64 = series * self._span + np.maximum(ticks, 0) * STEPS
+        return keys

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kitwatch.indices.alerting.episodes import WEAK_FOR, episodes
+from kitwatch.indices.alerting.episodes import WEAK_FOR, Episode, episodes
 from kitwatch.indices.alerting.norms import OLDEST
 from kitwatch.indices.alerting.overdue import LOOK_AGAIN, Overdue
 from kitwatch.indices.alerting.series import Block
@@ -30,11 +30,8 @@ LOOKBACK = WEAK_FOR + LOOK_AGAIN + _QUIET_FOR + _WARY_FOR + OLDEST + CYCLE + BAS
 
 
 class Stall(NamedTuple):
-    series: int
-    #: In ticks.
-    fired: int
-    until: int
-    #: When it fired: the overdue waits, the longest, and the median of normal ones, in microseconds.
+    episode: Episode
+    #: At its worst: the overdue waits, the longest, and the median of normal ones, in microseconds.
     kits: int
     longest: int
     usual: int | None
@@ -43,18 +40,16 @@ class Stall(NamedTuple):
 def stalls(watch: Watch, block: Block) -> Iterator[Stall]:
     overdue = Overdue(watch, block)
     series, tick = overdue.moments()
-    crowded = overdue.crowd(series, tick) >= _FEWEST_WAITS
-    series, tick = series[crowded], tick[crowded]
+    crowd = overdue.crowd(series, tick)
+    series, tick, crowd = (column[crowd >= _FEWEST_WAITS] for column in (series, tick, crowd))
     evidence, relieved = np.zeros(len(tick)), np.zeros_like(tick)
     for batch in block.batches(len(tick)):
         evidence[batch] = _evidence(block, overdue, series[batch], tick[batch])
         relieved[batch] = overdue.relieved(series[batch], tick[batch])
-    firing = np.flatnonzero(evidence)
-    series, tick = series[firing], tick[firing]
-    end = np.minimum(relieved[firing], tick + LOOK_AGAIN) + _QUIET_FOR
-    for at, until in episodes(series, tick, end, _strong(watch, series, tick, evidence[firing])):
-        number, fired = int(series[at]), int(tick[at])
-        yield Stall(number, fired, until, *overdue.at(number, fired))
+    end = np.minimum(relieved, tick + LOOK_AGAIN) + _QUIET_FOR
+    series, tick, end, crowd = (column[evidence > 0] for column in (series, tick, end, crowd))
+    for episode in episodes(series, tick, end, _strong(watch, series, tick, evidence[evidence > 0]), crowd):
+        yield Stall(episode, *overdue.at(episode.series, int(tick[episode.worst])))
 
 
 def _evidence(block: Block, overdue: Overdue, series: Int64, tick: Int64) -> Floats:

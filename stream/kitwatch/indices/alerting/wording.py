@@ -11,9 +11,9 @@ from kitwatch.kits.times import SECOND
 def of_drift(
     item: str, drift: Drift, cause: Inherited | None, ledger: Ledger, tick: int
 ) -> tuple[str, dict[str, float]]:
-    (phi_before, delay_before), (phi, delay) = (
-        ledger.means(drift.series, ticks) for ticks in drift.stretches
-    )
+    before, recent = drift.stretches
+    phi_before, delay_before = ledger.means(drift.episode.series, before)
+    phi, delay = ledger.means(drift.episode.series, recent)
     if cause is None:
         why = f"it got slower {_change(delay_before, delay)}"
     else:
@@ -27,7 +27,7 @@ def of_drift(
         "baseline_mean_delay": delay_before / SECOND,
         "kits": int(drift.recent[KITS]),
         "baseline_kits": int(drift.before[KITS]),
-        "window": drift.window * tick / SECOND,
+        "window": (recent[1] - recent[0]) * tick / SECOND,
     }
 
 
