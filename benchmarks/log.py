@@ -29,9 +29,9 @@ class Truth(NamedTuple):
             assert abs(penalties[item] - penalty) <= 1e-3, f"{item}: {penalties[item]} is not {penalty}"
 
 
-def write_log(path: str | Path, events: int, seed: int) -> Truth:
+def write_log(path: str | Path, events: int, seed: int, items: int = ITEMS) -> Truth:
     """JSON Lines in event-time order. Every kit completes, so the log may be up to 8 events short."""
-    rows = _rows(events, seed)
+    rows = _rows(events, seed, items)
     orders = rows.group_by("kit", maintain_order=True).agg(
         pl.col("line", "ordered_at").first(), items=pl.format('"{}":1', "item").str.join(",")
     )
@@ -52,21 +52,21 @@ def write_log(path: str | Path, events: int, seed: int) -> Truth:
 
 def write_table(path: str | Path, events: int, seed: int) -> Truth:
     """The same kits as CSV, with one row per item of a kit."""
-    rows = _rows(events, seed)
+    rows = _rows(events, seed, ITEMS)
     rows.with_columns(_iso("ordered_at"), _iso("arrived_at")).write_csv(path)
     return _truth(rows)
 
 
-def _rows(events: int, seed: int) -> pl.DataFrame:
+def _rows(events: int, seed: int, items: int) -> pl.DataFrame:
     random = np.random.default_rng(seed)
     size = random.integers(2, 9, events // 3)
     size = size[np.cumsum(size + 1) <= events]
     kits = len(size)
     kit = np.repeat(np.arange(kits), size)
     # Steps that add up to less than the catalogue keep a kit's items distinct.
-    steps = random.integers(1, ITEMS // 8, (kits, 8)).cumsum(axis=1)
-    item = ((random.integers(0, ITEMS, (kits, 1)) + steps) % ITEMS)[np.arange(8) < size[:, None]]
-    mean = random.uniform(4, 8, ITEMS) * 3600
+    steps = random.integers(1, items // 8, (kits, 8)).cumsum(axis=1)
+    item = ((random.integers(0, items, (kits, 1)) + steps) % items)[np.arange(8) < size[:, None]]
+    mean = random.uniform(4, 8, items) * 3600
     delay = random.gamma(3, mean[item] / 3).astype(np.int64)
     ordered = np.sort(random.integers(0, kits * _DAY // KITS_A_DAY + 1, kits))[kit]
     ordered += _END - 1 - (ordered + delay).max(initial=0)

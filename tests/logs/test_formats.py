@@ -157,6 +157,7 @@ def test_orders_in_table_form_may_have_a_row_for_each_item(tmp_path):
         (TABLES["parquet"][:-20], "cut short"),
         (CLEAN.encode("utf-16")[:-3], "cut short"),
         (json.dumps(EVENTS, indent=1)[:-40], "cut short"),
+        ("// exported today\n" + json.dumps(OBJECTS, default=str, indent=1), "file1:1: the JSON is"),
         (CLEAN[: CLEAN.index("Söhne")], "file1:2: a quote is not closed"),
         (CLEAN.replace('KG"', "KG"), "file1:2: a quote is not closed"),
         (CLEAN.replace("Müller; Söhne", "Завод").encode("cp1251"), "file1:2: .* --encoding"),
@@ -217,3 +218,15 @@ def test_the_sheets_of_a_workbook_may_be_a_pair_and_one_can_be_chosen(tmp_path):
     assert kits_of(read(tmp_path, book, sheet="other").plant) == KITS
     with pytest.raises(KitwatchError, match="only 'Orders', 'Receipts', 'Other'"):
         read(tmp_path, book, sheet="Data")
+
+
+def test_a_failed_formula_is_not_taken_for_a_missing_item(tmp_path):
+    out = io.BytesIO()
+    with xlsxwriter.Workbook(out) as book:
+        sheet = book.add_worksheet()
+        for at, row in enumerate([["kit", "item", "delay"], ["sound", 't="e"', 1], ["k", "a"]]):
+            sheet.write_row(at, 0, row)
+        sheet.write_formula("C3", "=1/0", value="#DIV/0!")
+    replayed = read(tmp_path, out.getvalue())
+    assert faults(replayed) == [("file1:3", "bad_value")]
+    assert replayed.plant.names.items.names == [None, 't="e"']

@@ -162,3 +162,25 @@ def test_a_huge_kit_is_flagged_as_a_placeholder(tmp_path):
     rows += [f"No order,{item},1" for item in range(200)]
     assert "--na 'No order'" in read(tmp_path, rows).account.fields()["warnings"][0]
     assert read(tmp_path, rows, na=["No order"]).plant.rejected == {"no_kit": 200}
+
+
+@pytest.mark.parametrize("slip", ["CPU", "cpu.", "\uff43pu"])
+def test_names_that_look_alike_are_flagged(tmp_path, slip):
+    warnings = read(tmp_path, ["kit,item,delay", "1,cpu,1", f"2,{slip},1"]).account.warnings
+    assert "look alike" in warnings[0] and ascii(slip) in warnings[0]
+
+
+def test_row_numbers_under_the_header_line_are_flagged(tmp_path):
+    rows = ["kit,Line,item,delay", "1,10,a,1", "1,20,b,1", "2,10,a,1"]
+    assert "--column line=" in read(tmp_path, rows).account.files[0].warnings[0]
+    assert read(tmp_path, rows, columns={"line": ""}).account.files[0].warnings == []
+
+
+def test_a_header_matches_however_its_accents_are_stored(tmp_path):
+    assert arrivals(read(tmp_path, ["kit,Stu\u0308ck,delay", "1,a,0"], columns={"item": "Stück"})) != []
+
+
+def test_an_empty_quantity_is_the_whole_need_and_says_so(tmp_path):
+    replayed = read(tmp_path, ORDERS, [*RECEIPTS[:2], "k,b,,2024-01-18,"])
+    assert None not in arrivals(replayed)
+    assert replayed.account.files[1].notes == ["an empty 'Quantity' counts as the whole need"]

@@ -111,6 +111,6 @@ def _write_history(out: BinaryIO, plant: "Plant", name: str) -> None:
 
     print(
         f"wrote {write_openmetrics(plant, out):,} samples; load them with: promtool tsdb create-blocks-from "
-        f"openmetrics --max-block-duration=720h {shlex.quote(name)} DATA_DIR",
+        f"openmetrics --max-block-duration=8760h {shlex.quote(name)} DATA_DIR",
         file=sys.stderr,
     )

@@ -1,14 +1,15 @@
 """What was read, how it was understood, and what became of it."""
 
 import shlex
+import unicodedata
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from kitwatch.kits.columns import Int64, KitColumns
+from kitwatch.kits.columns import Int64, KitColumns, Names
 from kitwatch.kits.rejects import Reject
 
 _EXAMPLES = 3
@@ -92,6 +93,18 @@ class Account:
             }
             for reason, rejects in sorted(grouped.items(), key=lambda entry: (-len(entry[1]), entry[0]))
         ]
+
+
+def look_alike_warnings(names: Names) -> Iterator[str]:
+    """Names are compared exactly, so a slip of the hand splits one item's delay in two."""
+    for what, vocabulary in (("items", names.items), ("suppliers", names.suppliers), ("lines", names.lines)):
+        alike: dict[str, list[str]] = defaultdict(list)
+        for name in sorted(filter(None, vocabulary)):
+            alike[" ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")].append(name)
+        if groups := [group for group in alike.values() if len(group) > 1]:
+            first, second = groups[0][:2]
+            more = f" (and {len(groups) - 1:,} more such pairs)" if len(groups) > 1 else ""
+            yield f"the {what} {first!a} and {second!a} look alike, but are counted apart{more}"
 
 
 def placeholder_warnings(rows: Int64, kit_at: Callable[[int], str], *, is_table: bool) -> list[str]:

@@ -10,13 +10,16 @@ _OBJECT_LINE = re.compile(rb'^[ \t]*\{\s*".*\}[ \t]*$', re.MULTILINE)
 _ARRAY_START = re.compile(rb"\s*\[\s*[]{]")
 #: `{` alone on its line, or an object that opens a list of objects and has not named a kit before it.
 _DOCUMENT_START = re.compile(rb'\s*\{(?:[ \t]*\n|(?:(?!"kit"|"type").){0,2000}?\[\s*\{)')
+#: An indented array below a comment or a code fence. It is broken JSON, not a table.
+_LATE_START = re.compile(rb"(?:.*\n){1,5}\[\s*\n\s*\{")
 _EVENT = re.compile(rb'"type"\s*:\s*"(?:order|arrival|cancel|rows|rejected)"')
 _BETWEEN_OBJECTS = re.compile(rb"^\}(?=\s*\{)", re.MULTILINE)
 
 
 def is_document(head: bytes) -> bool:
     return (
-        bool(_ARRAY_START.match(head) or _DOCUMENT_START.match(head)) and len(_OBJECT_LINE.findall(head)) < 2
+        any(start.match(head) for start in (_ARRAY_START, _DOCUMENT_START, _LATE_START))
+        and len(_OBJECT_LINE.findall(head)) < 2
     )
 
 

@@ -33,7 +33,7 @@ class Input:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._path = None if path == "-" else Path(path)
         self._copy: IO[bytes] | None = None
-        self.name = "stdin" if self._path is None else str(path)
+        self.name = "stdin" if self._path is None else os.fsencode(path).decode(errors="replace")
         self.is_pipe = self._path is None or not self._path.is_file()
 
     def spool(self, cleanup: contextlib.ExitStack) -> None:

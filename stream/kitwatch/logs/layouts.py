@@ -55,9 +55,10 @@ def lay_out(sheets: Sequence[Sheet], reading: ReadingSettings, *, beside_events:
 
 def _kind(found: dict[str, list[int]], mapped: dict[str, int | None]) -> Kind:
     ordered, arrived = "ordered_at" in found, "arrived_at" in found
+    has_own_dates = arrived or (ordered and "items" not in found and "kit_type" not in found)
     if mapped.get("delay") is not None:
         return "delays"
-    if "type" in found and "at" in found and (not arrived or mapped.get("type") is not None):
+    if "type" in found and "at" in found and (not has_own_dates or mapped.get("type") is not None):
         return "events"
     if ordered and arrived:
         return "items"

@@ -1,9 +1,9 @@
 """Logs and tables as the records that `publish` sends."""
 
 import heapq
+import os
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
-from os import PathLike
 from typing import TYPE_CHECKING, NamedTuple
 
 from msgspec.structs import replace
@@ -30,7 +30,7 @@ class Outgoing(NamedTuple):
 
 
 def outgoing(
-    paths: Sequence[str | PathLike[str]],
+    paths: Sequence[str | os.PathLike[str]],
     settings: Settings,
     *,
     in_time_order: bool = False,
@@ -78,6 +78,6 @@ class _Sender:
     def rejected(self, reject: Reject) -> Outgoing:
         """The same input gives the same key and place from any folder, so a run counts it once."""
         self._on_reject(reject)
-        sent = replace(reject, place=reject.place.rpartition("/")[2])
+        sent = replace(reject, place=os.path.basename(reject.place))
         key = "rejected/" + xxh3_64_hexdigest(sent.place.encode() + sent.data)
         return Outgoing(key.encode(), sent.as_event(), None)

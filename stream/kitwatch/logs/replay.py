@@ -14,7 +14,7 @@ from kitwatch.indices.plant import Plant
 from kitwatch.kits.columns import KitColumns, concatenate
 from kitwatch.kits.revisions import Revision
 from kitwatch.kits.times import NEVER
-from kitwatch.logs.account import Account
+from kitwatch.logs.account import Account, look_alike_warnings
 from kitwatch.logs.files import Progress, no_progress
 from kitwatch.logs.joining import Joined, join
 from kitwatch.logs.opening import Opened, open_files
@@ -86,6 +86,7 @@ def _check_any_rows(opened: Opened, account: Account) -> None:
 
 def _warnings(plant: Plant, account: Account) -> Iterator[str]:
     yield from (f"{file.name} has no rows" for file in account.files if not file.rows)
+    yield from look_alike_warnings(plant.names)
     attention = plant.attention
     for kits, what in (
         (attention.awaiting_order, "with arrivals but no order, and so in no figure"),

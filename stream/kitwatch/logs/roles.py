@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import unicodedata
 from collections.abc import Sequence
 from functools import cache
 from pathlib import PurePath
@@ -82,7 +83,7 @@ _NAMES = {
 
 def plain(header: str) -> str:
     """Without case, spaces and punctuation."""
-    return "".join(filter(str.isalnum, header.casefold()))
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", header).casefold()))
 
 
 def header_score(row: Sequence[str], reading: ReadingSettings) -> int:

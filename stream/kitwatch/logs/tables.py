@@ -1,5 +1,6 @@
 """From a sheet's text to typed rows, and a reject for each row that cannot be used."""
 
+import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -17,6 +18,7 @@ from kitwatch.logs.roles import CLOCKS
 from kitwatch.logs.sheets import BLANKS
 from kitwatch.settings.schema import Settings
 
+_SAMPLED_ROWS = 10_000
 _TEXTS = ("id", "type", "kit_type", "items")
 
 
@@ -53,6 +55,7 @@ class Table:
         self._faults |= {row: ("bad_value", fault) for row, fault in loaded.faults.items()}
         self._skip_filler(columns["kit"])
         self.account.rows = len(self.rows)
+        self._check_lines(columns.get("line"))
         self.account.notes += [note for column in columns.values() for note in column.notes]
 
     def place(self, row: int) -> str:
@@ -74,7 +77,7 @@ class Table:
         faults = dict(self._faults)
         if spoiled and self.kind != "events":
             for kit, row in self.rows.select("kit", "row").filter(pl.col("kit").is_in(list(spoiled))).rows():
-                place = spoiled[kit].rpartition("/")[2]
+                place = os.path.basename(spoiled[kit])
                 faults.setdefault(
                     row, ("kit_left_out", f"kit {kit[:60]!r} is left out whole because of {place}")
                 )
@@ -118,12 +121,30 @@ class Table:
         for role in columns.keys() & needed:
             columns[role].refuse(self.rows[role].is_null(), "missing_field", f"gives no {role}")
 
+        if (
+            "qty" in columns
+            and self.kind != "events"
+            and (self.rows["qty"].is_null() & self.rows["item"].is_not_null()).any()
+        ):
+            meaning = "the whole need" if self.kind == "receipts" else "1"
+            columns["qty"].notes.append(f"an empty {columns['qty'].header!r} counts as {meaning}")
+
     def _check_kit_sizes(self, column: Column) -> None:
         sizes = np.bincount(self.rows["kit"].drop_nulls().to_physical().to_numpy())
         self.account.warnings += placeholder_warnings(sizes, self.books.kits.name, is_table=True)
         if self.kind != "events" and len(huge := np.flatnonzero(sizes > limits.MAX_ITEMS_PER_EVENT)):
             fault = f"names one kit in over {limits.MAX_ITEMS_PER_EVENT:,} rows"
             column.refuse(self.rows["kit"].to_physical().is_in(huge.tolist()), "kit_too_large", fault)
+
+    def _check_lines(self, column: Column | None) -> None:
+        """In many exports, "Line" numbers the rows of an order."""
+        kit, line = self.rows.head(_SAMPLED_ROWS).select(pl.col("kit", "line").to_physical().diff())
+        changes = line.filter(kit == 0) != 0
+        if column is not None and 2 * changes.sum() > len(changes):
+            self.account.warnings.append(
+                f"{column.header!r} changes within kits, so it may not be the assembly line; "
+                "--column line= leaves it out"
+            )
 
     def _skip_filler(self, kit: Column) -> None:
         """Blank rows, and the header again, as where exports were joined, are not data."""

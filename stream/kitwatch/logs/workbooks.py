@@ -1,8 +1,11 @@
 """Tables whose cells have types: workbooks, Parquet and JSON objects. Each cell becomes plain text."""
 
 import io
+import re
+import zipfile
+import zlib
 from collections.abc import Sequence
-from datetime import date, time
+from datetime import date, time, timedelta
 from typing import Any
 
 import msgspec
@@ -17,6 +20,7 @@ from kitwatch.settings.reading import ReadingSettings
 
 #: A sheet that names fewer roles than a kit, an item and a time is a cover page or a summary.
 _FEWEST_ROLES = 3
+_ERROR_CELL = re.compile(rb' t="e"(?=[^<>]*>)')
 
 
 def read_workbook(data: bytes, name: str, reading: ReadingSettings) -> list[Sheet]:
@@ -72,7 +76,7 @@ def _grids(data: bytes, name: str, wanted: str | None) -> dict[str, list[list[st
     from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        book = CalamineWorkbook.from_filelike(_errors_as_text(data))
         if wanted is None:
             shown = (SheetTypeEnum.WorkSheet, SheetVisibleEnum.Visible)
             titles = [sheet.name for sheet in book.sheets_metadata if (sheet.typ, sheet.visible) == shown]
@@ -81,11 +85,23 @@ def _grids(data: bytes, name: str, wanted: str | None) -> dict[str, list[list[st
                 f"{name} has no sheet {wanted!r}, only {', '.join(map(repr, book.sheet_names))}"
             )
         return {title: rows for title in titles if (rows := _grid(book.get_sheet_by_name(title)))}
-    except CalamineError as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
         raise KitwatchError(
             f"{name}: not a workbook that can be read ({error}); it may be cut short, "
             "locked with a password, or an archive to unpack first"
         ) from None
+
+
+def _errors_as_text(data: bytes) -> io.BytesIO:
+    """Calamine gives an xlsx cell such as #N/A as empty, which would pass for a missing item."""
+    if not data.startswith(b"PK"):
+        return io.BytesIO(data)
+    copy = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as book, zipfile.ZipFile(copy, "w") as changed:
+        for part in book.namelist():
+            changed.writestr(part, _ERROR_CELL.sub(b' t="str"', book.read(part)))
+    copy.seek(0)
+    return copy
 
 
 def _grid(sheet: Any) -> list[list[str]]:
@@ -114,6 +130,8 @@ def _text(cell: object) -> str:
         return str(int(cell))
     if isinstance(cell, date | time):
         return cell.isoformat()
+    if isinstance(cell, timedelta):
+        return f"{cell.total_seconds()} s"
     if isinstance(cell, list | dict):
         return msgspec.json.encode(cell).decode()
     return "" if cell is None else str(cell)

@@ -5,8 +5,7 @@ from typing import Any
 from kitwatch.kits.durations import spoken
 from kitwatch.views.csv_report import safe_csv
 from kitwatch.views.recommendation_words import money
-from kitwatch.views.terminal import _wrapped as wrapped
-from kitwatch.views.terminal_text import table
+from kitwatch.views.terminal_text import table, wrapped
 
 _COLUMNS = ("item", "spend", "factor", "phi_before", "phi_after", "lambda", "kits", "marginal_gain", "at_cap")
 _ITEMS_SHOWN = 20

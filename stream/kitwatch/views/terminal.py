@@ -1,24 +1,22 @@
 """The report for people at a terminal: the finding, a short ranking, alerts, and an account of the data."""
 
-import textwrap
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 from kitwatch.indices.totals import By
 from kitwatch.kits.durations import spoken
-from kitwatch.views.terminal_text import counted, printable, table
+from kitwatch.views.terminal_text import counted, table, wrapped
 
 Fields: TypeAlias = dict[str, Any]
 
 _ALERTS_SHOWN = 5
-_TEXT_WIDTH = 100
 
 
 def report_text(report: Fields, by: By, top: int | None) -> str:
-    sections = [_wrapped(_finding(report, by)), _ranking(report[by + "s"], by, top)]
+    sections = [wrapped(_finding(report, by)), _ranking(report[by + "s"], by, top)]
     if "comparison" in report:
-        sections += [_wrapped(_change(report["comparison"])), _shifts(report["comparison"], top)]
-    sections += [list(_alerts(report["alerts"])), _wrapped(_account(report))]
+        sections += [wrapped(_change(report["comparison"])), _shifts(report["comparison"], top)]
+    sections += [list(_alerts(report["alerts"])), wrapped(_account(report))]
     return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
 
 
@@ -94,7 +92,7 @@ def _alerts(alerts: list[Fields]) -> Iterator[str]:
         yield f"{counted(len(alerts), 'alert')} would have fired{rest}:"
     for alert in shown:
         lasting = ", still on" if alert["until"] is None else ""
-        yield from _wrapped(f"{alert['kind']}{_scope(alert)}{lasting}: {alert['summary']}", "  ")
+        yield from wrapped(f"{alert['kind']}{_scope(alert)}{lasting}: {alert['summary']}", "  ")
 
 
 def _account(report: Fields) -> str:
@@ -124,13 +122,3 @@ def _name(name: str | None, by: str) -> str:
 
 def _signed(seconds: float) -> str:
     return ("+" if seconds > 0 else "") + spoken(seconds + 0.0)
-
-
-def _wrapped(text: str, indent: str = "") -> list[str]:
-    return textwrap.wrap(
-        printable(text),
-        _TEXT_WIDTH,
-        initial_indent=indent,
-        subsequent_indent=indent * 2,
-        break_on_hyphens=False,
-    )

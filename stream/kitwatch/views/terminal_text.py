@@ -1,7 +1,10 @@
 """Users' text, made safe for a terminal and set in columns."""
 
+import textwrap
 import unicodedata
 from collections.abc import Sequence
+
+_TEXT_WIDTH = 100
 
 
 def printable(text: str) -> str:
@@ -36,6 +39,16 @@ def table(rows: Sequence[Sequence[str]], name_width: int = 44) -> list[str]:
         "  ".join([name + " " * (widths[0] - _width(name)), *map(str.rjust, row[1:], widths[1:])]).rstrip()
         for name, row in zip(names, rows, strict=True)
     ]
+
+
+def wrapped(text: str, indent: str = "") -> list[str]:
+    return textwrap.wrap(
+        printable(text),
+        _TEXT_WIDTH,
+        initial_indent=indent,
+        subsequent_indent=indent * 2,
+        break_on_hyphens=False,
+    )
 
 
 def counted(count: int, noun: str) -> str:

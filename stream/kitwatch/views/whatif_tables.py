@@ -5,8 +5,7 @@ from typing import Any
 
 from kitwatch.kits.durations import spoken
 from kitwatch.views.csv_report import safe_csv
-from kitwatch.views.terminal import _wrapped as wrapped
-from kitwatch.views.terminal_text import clipped, table
+from kitwatch.views.terminal_text import clipped, table, wrapped
 
 _COLUMNS = ("item", "faster", "lambda", "phi_before", "phi_after", "change")
 _ROWS_SHOWN = 20
