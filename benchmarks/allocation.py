@@ -124,7 +124,7 @@ def against_highs(kits):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kits", type=int, default=100_000)
-    parser.add_argument("--peer-kits", type=int, default=20_000, help="the size given to HiGHS")
+    parser.add_argument("--peer-kits", type=int, default=10_000, help="the size given to HiGHS")
     args = parser.parse_args()
     all_met = True
     for part in (full_size(args.kits), growth(args.kits), against_highs(args.peer_kits)):

@@ -35,6 +35,7 @@ class Report(TypedDict):
     now: str | None
     rejected_by_reason: dict[str, int]
     attention: Row
+    backlog: Row
     account: Row
 
 

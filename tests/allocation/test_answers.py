@@ -89,7 +89,7 @@ def test_with_due_dates_money_scales_the_whole_lead_time():
 
 def test_no_money_is_spent_past_being_on_time():
     answer = recommend([{"A": 20, "B": 3}], 1000, due=10)
-    assert answer["mean_delay_after"] == approx(0, abs=1e-6)
+    assert answer["mean_delay_after"] == 0
     assert spends(answer) == approx({"A": 50})
 
 

@@ -44,6 +44,7 @@ def test_a_table_of_ready_delays_is_not_split_by_its_delays():
     [
         (("recommend",), "--budget"),
         (("recommend", "--budget", -5), "must be at least 0"),
+        (("recommend", "--budget", 5e-324), "must be 0, or at least"),
         (("recommend", "--budget", 5, "--method", "gredy"), "nearest is 'greedy'"),
         (("whatif", "--faster", 0), "not a percentage"),
         (("whatif", "--ledger", "--supplier", "Acme"), "leave out"),

@@ -21,7 +21,7 @@ class Assumed(NamedTuple):
 
 
 def curves_for(names: Sequence[str], settings: RecommenderSettings, budget: float) -> tuple[Curves, Assumed]:
-    half_cost = max(budget / _HALF_COSTS_PER_BUDGET, 1e-9) if budget else 1.0
+    half_cost = budget / _HALF_COSTS_PER_BUDGET or 1.0
     default = _over(settings.curve, Curve("exponential", _FLOOR, half_cost))
     given = [settings.items.get(name, CurveSettings()) for name in names]
     curves = [_over(own, default) for own in given]

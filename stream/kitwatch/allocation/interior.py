@@ -91,16 +91,13 @@ class InteriorPoint:
     def _start(self, most: Floats) -> tuple[Floats, Floats]:
         """A point that meets every equation, near the split that would be best if blame stayed put."""
         rows, curves, budget = self._rows, self._curves, self._budget
-        behind = rows.kit_max(rows.lead)[rows.kit] * 1.2 - rows.lead
-        load = rows.item_sum(self._share(behind) * rows.lead)
+        load = rows.item_sum(self._centred(rows.lead)[1] * rows.lead)
         best = np.minimum(curves.demand(load[curves.item] / money_price(curves, load[:-1], budget)), most)
         spend = 0.8 * best + 0.1 * most * min(1, budget / most.sum())
         cut, left = curves.cut(spend), curves.left(spend)
         uncut = np.where(cut < left, curves.cut(most) - cut, left - self._least_left)
 
-        leads = rows.scaled(np.append(curves.floor + curves.by_item(left), 1))
-        behind = rows.kit_max(leads)[rows.kit] * 1.2 - leads
-        weight = self._share(behind)
+        behind, weight = self._centred(rows.scaled(np.append(curves.floor + curves.by_item(left), 1)))
         worth, price = rows.item_sum(weight * rows.lead)[curves.item], curves.price(left)
         money = dot(worth, np.minimum(cut, left)) / dot(price, np.minimum(cut, left))
         excess, pad = money * price - worth, 0.1 * dot(behind, weight) / len(cut)
@@ -111,8 +108,11 @@ class InteriorPoint:
             ),
         )
 
-    def _share(self, behind: Floats) -> Floats:
-        return 1 / (behind * self._rows.kit_sum(1 / behind)[self._rows.kit])
+    def _centred(self, leads: Floats) -> tuple[Floats, Floats]:
+        """The rows' slacks if waits were a fifth too long, and weights that even out their products."""
+        rows = self._rows
+        behind = 1.2 * rows.kit_max(leads)[rows.kit] - leads
+        return behind, 1 / (behind * rows.kit_sum(1 / behind)[rows.kit])
 
     def _parts(self, vector: Floats) -> list[Floats]:
         return np.split(vector, self._ends)

@@ -17,7 +17,7 @@ PROMISED_GAP = 1e-3
 NEGLIGIBLE = 1e-3
 
 #: Small problems are solved to the last digit that anyone reads. Effort counts rows times steps, not
-#: time, so that the answer is the same on every machine.
+#: time, so that a busy machine gives the same answer.
 _FINE_GAP, _FINE_EFFORT, _FINE_STEPS = 1e-9, 500_000, 40
 _MOST_STEPS = 150
 
@@ -42,9 +42,11 @@ def optimal(problem: Problem, curves: Curves, budget: float, *, rough: bool = Fa
 
 def without_waste(problem: Problem, curves: Curves, spend: Floats) -> Floats:
     """Take back the money that shortens no kit's wait."""
-    waits = np.maximum(problem.kit_max(problem.scaled(curves.factors(spend))), problem.allowed)
+    longest = problem.kit_max(problem.scaled(curves.factors(spend)))
+    late = problem.lead > np.maximum(longest, problem.allowed)[problem.kit]
+    # A hair inside the time allowed, so that rounding makes no punctual kit late.
+    waits = np.maximum(longest, problem.allowed * (1 - 1e-15))
     needed = np.ones(problem.items)
-    late = problem.lead > waits[problem.kit]
     np.minimum.at(needed, problem.item[late], waits[problem.kit[late]] / problem.lead[late])
     low, high = np.zeros_like(spend), spend * (needed < 1)
     for _ in range(50):
@@ -82,12 +84,15 @@ class _Search:
                 point.step()
                 if not point.gap > 0:
                     break
+        return self._without_dust(1.5 * gap, fine_gap)
+
+    def _without_dust(self, widest_gap: float, fine_gap: float) -> Optimum:
+        """Give up a little of the precision reached, if that rids the split of tiny spends."""
         best = self._best
         reached = 1 - best.lower_bound / max(best.mean_delay, NEGLIGIBLE)
+        gap = min(2 * max(reached, fine_gap), widest_gap)
         tidied = (self._scored(best.spend * self._wanted(doubt)) for doubt in (1.001, 1.03, 1.3))
-        return next(
-            (tidy for tidy in tidied if tidy.within(min(2 * max(reached, fine_gap), 1.5 * gap))), best
-        )
+        return next((tidy for tidy in tidied if tidy.within(gap)), best)
 
     def _look_at(self, point: InteriorPoint) -> None:
         self._prove(point.weights())

@@ -13,7 +13,7 @@ CurveKind: TypeAlias = Literal["exponential", "hyperbolic", "points"]
 #: Pairs of spend and lead-time factor.
 Points: TypeAlias = tuple[tuple[float, float], ...]
 
-_MOST_MONEY = 1e18
+_LEAST_MONEY, _MOST_MONEY = 1e-9, 1e18
 _Money = Annotated[float, Meta(ge=0, le=_MOST_MONEY)]
 
 
@@ -24,7 +24,7 @@ class CurveSettings(Struct, frozen=True):
     #: The share of the lead time that no money removes.
     floor: Annotated[float, Meta(ge=0, le=1)] | None = None
     #: The spend that removes half of the rest.
-    half_cost: Annotated[float, Meta(ge=1e-9, le=_MOST_MONEY)] | None = None
+    half_cost: Annotated[float, Meta(ge=_LEAST_MONEY, le=_MOST_MONEY)] | None = None
     points: Annotated[tuple[tuple[_Money, float], ...], Meta(min_length=1)] | None = None
     #: The most that one item may get.
     cap: _Money | None = None
@@ -51,6 +51,10 @@ class RecommenderSettings(Struct, frozen=True):
     lookback: Duration = Duration(30 * DAY)
     sample: Annotated[int, Meta(ge=1, le=1_000_000)] = 20_000
     time_limit: Duration = Duration(5 * MINUTE)
+
+    def __post_init__(self) -> None:
+        if self.budget and self.budget < _LEAST_MONEY:
+            raise ValueError(f"the budget must be 0, or at least {_LEAST_MONEY:g}")
 
 
 def from_origin(points: Points) -> Points:

@@ -66,17 +66,21 @@ def assumption(assumed: Assumed, items: int) -> str | None:
     whose = "" if assumed.items == items else f" for {assumed.items:,} of the {items:,} items"
     floor = f"no money takes an item's lead time below {curve.floor:.0%} of today's"
     kind = "exponential" if curve.kind == "points" else curve.kind
+    where = "or under `recommender.curve` in the config."
     if assumed.floor and assumed.half_cost:
         return (
             f"No cost curve was given{whose}, so this assumes {'an' if kind == 'exponential' else 'a'} "
             f"{kind} one: {floor}, and spending {money(curve.half_cost)} on an item gets it halfway there. "
-            "Give your own with --floor and --half-cost, or under `recommender.curve` in the config."
+            f"Give your own with --floor and --half-cost, {where}"
         )
     if assumed.floor:
-        return f"No floor was given{whose}, so the {kind} curve assumes that {floor}. Set it with --floor."
+        return (
+            f"No floor was given{whose}, so the {kind} curve assumes that {floor}. "
+            f"Set it with --floor, {where}"
+        )
     return (
         f"No half cost was given{whose}, so the {kind} curve assumes that spending {money(curve.half_cost)} "
-        "on an item gets its lead time halfway to the floor. Set it with --half-cost."
+        f"on an item gets its lead time halfway to the floor. Set it with --half-cost, {where}"
     )
 
 
