@@ -47,6 +47,25 @@ def test_lost_input_stops_the_run_until_it_is_accepted_and_can_be_published_agai
         wait_for(lambda: oracle.figures(run.report()) == expected, "the right totals")
 
 
+def test_input_lost_under_a_running_worker_stops_it(broker, name, kafka):
+    with Run(*kafka, env={"KITWATCH_KAFKA_SESSION_TIMEOUT": "5min"}) as run:
+        run.freeze()
+        for _ in range(2):  # the fetch that is under way brings at most the first
+            topics.send(broker, f"{name}.events", LATER)
+        with topics.admin(broker) as client:
+            client.delete_records(topics.ends(client, f"{name}.events"))
+        run.thaw()
+        assert run.process.wait(60) == 1
+        assert f"events in {name}.events[" in run.log
+
+
+def test_a_group_that_cannot_be_joined_stops_the_worker(kafka):
+    said = kitwatch(
+        "run", "--port", 0, *kafka, env={"KITWATCH_KAFKA_SESSION_TIMEOUT": "10ms"}, status=1
+    ).stderr
+    assert "InvalidSessionTimeout" in said.splitlines()[-1]
+
+
 def test_a_changed_partition_count_stops_a_running_worker_and_every_later_start(broker, name, kafka, used):
     with topics.admin(broker) as client:
         client.create_partitions({f"{name}.events": 6})

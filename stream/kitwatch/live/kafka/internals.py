@@ -5,7 +5,7 @@ Its own commits and recovery are switched off, because neither is exact (docs/gu
 """
 
 import asyncio
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import count
 from typing import Any, NamedTuple, Protocol
@@ -87,6 +87,7 @@ class _FetchingThread(driver.AIOKafkaConsumerThread):
     """Fetches only the partitions that `read` has opened, and passes each fetch on as one message."""
 
     Worker = _DaemonThread
+    joining = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -103,6 +104,10 @@ class _FetchingThread(driver.AIOKafkaConsumerThread):
             enable_auto_commit=False,
             auto_offset_reset="none",
         )
+
+    async def subscribe(self, topics: Iterable[str]) -> None:
+        await super().subscribe(topics)
+        self.joining = True
 
     async def on_partitions_revoked(self, revoked: set[TP]) -> None:
         self.cursors.clear()
@@ -216,16 +221,9 @@ class App(faust.App):
         enable_web = False  # it would serve the tables' contents to anyone
         enable_kafka_producer = False
 
-    def __init__(
-        self,
-        name: str,
-        member: Member,
-        consumer_options: dict[str, Any],
-        on_crash: Callable[[BaseException], None],
-    ) -> None:
+    def __init__(self, name: str, member: Member, consumer_options: dict[str, Any]) -> None:
         self.member = member
         self.consumer_options = consumer_options
-        self._on_crash = on_crash
         super().__init__(
             name,
             loop=asyncio.get_running_loop(),
@@ -256,8 +254,13 @@ class App(faust.App):
         """Leave the group, so that the others need not wait for the session to time out."""
         await self._thread.call_thread(self._thread._ensure_consumer()._coordinator.close)
 
-    async def crash(self, reason: BaseException) -> None:
-        self._on_crash(reason)
+    async def check(self) -> None:
+        """Raises what has crashed any part. Faust and aiokafka only note that, and then stand still."""
+        for service in (self, self._fetcher, self._thread):
+            if service.crash_reason is not None:
+                raise service.crash_reason
+        if self._thread.joining:
+            await self._thread.call_thread(self._thread._ensure_consumer()._coordinator.check_errors)
 
     @property
     def _thread(self) -> Any:

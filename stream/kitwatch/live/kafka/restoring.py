@@ -55,16 +55,18 @@ def check_input(position: Offsets, starts: Offsets, ends: Offsets, accept_loss: 
                 "lost records. Reprocess under a new --name (see docs/guarantees.md)"
             )
         if offset < starts[partition]:
-            loss = (
-                f"offsets {offset} to {starts[partition] - 1} of {place} were removed before they were read"
-            )
+            lost = f"offsets {offset} to {starts[partition] - 1} of {place}"
             if not accept_loss:
-                raise KitwatchError(
-                    f"{loss}, by retention or by hand, so kits may be missing or wrong. Start once with "
-                    "--accept-lost-input, then publish those events again: repeats do no harm"
-                )
-            log.warning("%s; going on without them", loss)
+                raise lost_input(lost)
+            log.warning("%s were removed before they were read; going on without them", lost)
     return {partition: max(offset, starts[partition]) for partition, offset in position.items()}
+
+
+def lost_input(what: str) -> KitwatchError:
+    return KitwatchError(
+        f"{what} were removed before they were read, by retention or by hand, so kits may be missing or "
+        "wrong. Start once with --accept-lost-input, then publish those events again: repeats do no harm"
+    )
 
 
 async def _nothing_after(reader: Reader, changelog: TopicPartition, offset: int, ends: Offsets) -> bool:

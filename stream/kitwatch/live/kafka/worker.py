@@ -17,6 +17,7 @@ from kitwatch.live.kafka.clients import client_options, describe
 from kitwatch.live.kafka.internals import App, Batch, BatchSchema, StoredTable
 from kitwatch.live.kafka.owner import Owner
 from kitwatch.live.kafka.reader import FETCH_WAIT_MS, REQUEST_TIMEOUT_MS, SILENT_SECONDS
+from kitwatch.live.kafka.restoring import lost_input
 from kitwatch.live.kafka.table import KitRows
 from kitwatch.live.kafka.topics import Topics, check_partitions
 from kitwatch.settings.schema import Settings
@@ -46,7 +47,7 @@ class Worker:
     async def run(self) -> None:
         """Until cancelled. Faust's own shutdown waits for an absent broker, so its threads are just left."""
         for name in ("faust", "mode", App.__module__):
-            logging.getLogger(name).setLevel(logging.CRITICAL)  # a crash is reported through `_crashed`
+            logging.getLogger(name).setLevel(logging.CRITICAL)  # a crash is reported by `_watch`
         threading.Thread(target=lambda: asyncio.run(self._main()), name="worker", daemon=True).start()
         ended = asyncio.wrap_future(self._ended)
         try:
@@ -104,13 +105,11 @@ class Worker:
     async def _main(self) -> None:
         try:
             self._app = self._make_app()
-            starting = asyncio.create_task(self._app.start())
-            starting.add_done_callback(
-                lambda done: self._crashed(None if done.cancelled() else done.exception())
-            )
+            watching = asyncio.create_task(self._watch())
             try:
                 await asyncio.wrap_future(self._stop)
             finally:
+                watching.cancel()
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(self.revoked(), _FINISH_SECONDS)
                 with contextlib.suppress(Exception):  # at worst the session times out instead
@@ -131,7 +130,7 @@ class Worker:
             "metadata_max_age_ms": 5_000,  # how soon a changed partition count is noticed
         }
         topics = self._topics
-        app = App(self._settings.name, self, consumer_options, self._crashed)
+        app = App(self._settings.name, self, consumer_options)
         changelog = app.topic(topics.changelog, partitions=topics.partitions, compacting=True)
         table = StoredTable(app, name="kits", changelog_topic=changelog, options={"store": KitRows})
         app.tables.add(table)
@@ -163,15 +162,21 @@ class Worker:
         except Exception as error:
             self._ask_to_stop(error)
 
-    def _crashed(self, error: BaseException | None) -> None:
-        if isinstance(error, OffsetOutOfRangeError):
-            error = KitwatchError(
-                f"input was removed before it was read, by retention or by hand: {error.args[0]}. Start once "
-                "with --accept-lost-input, then publish those events again: repeats do no harm"
+    async def _watch(self) -> None:
+        """Start the app, and stop the worker as soon as any part of the app has failed."""
+        try:
+            await self._app.start()
+            while True:
+                await self._app.check()
+                await asyncio.sleep(1)
+        except OffsetOutOfRangeError as error:
+            places = ", ".join(f"{tp.topic}[{tp.partition}]" for tp in error.args[0])
+            self._ask_to_stop(lost_input(f"events in {places}"))
+        except KafkaError as error:
+            self._ask_to_stop(
+                KitwatchError(f"cannot read the input as the group {self._settings.name}: {describe(error)}")
             )
-        elif isinstance(error, KafkaError):
-            error = KitwatchError(f"cannot read the input: {describe(error)}")
-        if error is not None:
+        except Exception as error:
             self._ask_to_stop(error)
 
     def _ask_to_stop(self, error: BaseException | None) -> None:
