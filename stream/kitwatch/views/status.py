@@ -20,9 +20,10 @@ def status_fields(source: Source, wall: float) -> Fields:
         why = "This process is only a worker. The figures are on the monitor: open its address instead."
         return fields | {"state": "worker", "why": why}
     settings, succeeded_at = plant.settings, recommending.succeeded_at
+    topic = settings.kafka.input_topic or f"{settings.name}.events"
     return fields | {
         "last_event_age": None if health.last_event_at is None else max(wall - health.last_event_at, 0),
-        "topic": None if settings.brokers is None else f"{settings.name}.events",
+        "topic": None if settings.brokers is None else topic,
         "name": settings.name,
         "recommender": {
             "why_none": recommending.why_none if recommending.latest is None else None,

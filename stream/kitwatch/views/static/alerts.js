@@ -9,6 +9,7 @@ import { CLOCK, counted, DAY, duration, secondsBetween } from "./words.js";
 const BRIEF_ITEMS = 3;
 const id = (alert) => JSON.stringify([alert.kind, alert.line, alert.item, alert.from]);
 export const about = (alerts = [], item) => alerts.filter((alert) => alert.item === item);
+const unbroken = (text) => text.replace(/(\d) (s|min|h|days)\b/g, "$1\u00a0$2");
 const since = (alert) => html`<${Time} at=${alert.from} parts=${{ ...DAY, ...CLOCK }} />`;
 
 /** A badge for each kind of alert that is on for an item. */
@@ -39,7 +40,10 @@ function Trouble({ alerts, isBrief }) {
   const lines = [...new Set(alerts.map((alert) => alert.line).filter(Boolean))];
   const where =
     lines.length > 1 ? `on ${counted(lines.length, "line")} ` : lines.map((line) => `on ${line} `);
-  const place = (alert) => html`${alert.line && `${alert.line}, `}${since(alert)}`;
+  const lead = (alert) =>
+    isBrief
+      ? `At its worst${alert.line ? ` on ${alert.line}` : ""}`
+      : html`${alert.line && `${alert.line}, `}since ${since(alert)}`;
   // A drift says why, and a stall only that.
   const told = isBrief ? [alerts.findLast((alert) => alert.kind === "drift") ?? first] : alerts;
   return html`<li class=${alerts.some((alert) => alert.kind === "stalled") ? "stalled" : "drift"}>
@@ -49,7 +53,7 @@ function Trouble({ alerts, isBrief }) {
     </p>
     ${told.map(
       (alert) => html`<p key=${id(alert)} class="said">
-      <span class="muted">${isBrief ? "When it fired" : place(alert)}:</span> ${alert.summary}
+      <span class="muted">${lead(alert)}:</span> ${unbroken(alert.summary)}
     </p>`,
     )}
   </li>`;
@@ -66,7 +70,7 @@ export function PastAlerts({ rows, count }) {
     plant.lines.length > 1 && { title: "Line", kind: "text extra", cell: (alert) => alert.line ?? "–" },
     { title: "Fired", kind: "text", cell: (alert) => html`<${Time} at=${alert.from} />` },
     { title: "Lasted", cell: (alert) => duration(secondsBetween(alert.from, alert.until)) },
-    { title: "What was seen", kind: "text extra", cell: (alert) => alert.summary },
+    { title: "At its worst", kind: "text extra", cell: (alert) => alert.summary },
   ];
   return html`<${Card} title="Alerts that have cleared">
     <${Table} label="Past alerts" empty="None so far." first=${10} ...${{ columns, rows, count, id }} />

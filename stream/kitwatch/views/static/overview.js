@@ -80,7 +80,7 @@ function Headline({ overview: { period, kits, mean_delay, all_time, window_befor
     <${Tile} label="Kits completed" value=${number(kits)}
       note=${isWindow ? `${number(all_time.kits)} all time` : "all time"} />
     <${Tile} label="Kits still open" value=${number(backlog?.open)}
-      note=${age != null && `the oldest for ${duration(age)}`} />
+      note=${age != null && `oldest: ${duration(age)}`} />
   <//>`;
 }
 

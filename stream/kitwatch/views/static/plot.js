@@ -63,6 +63,7 @@ function draw(chart, props) {
     scales: scales(props, theme),
     plugins: { legend: legend(props, theme), tooltip: tooltip(props) },
   };
+  chart.resize();
   chart.update();
 }
 

@@ -61,7 +61,9 @@ export function NoKits() {
   if (report)
     return html`<div class="alone"><${Lead} title="This report has no open or completed kit">${faults}<//></div>`;
   const address = new URL(".", location.href).href.slice(0, -1);
-  const target = status.topic ? `--brokers HOST:PORT --name ${status.name}` : `--url ${address}`;
+  const topic =
+    status.topic === `${status.name}.events` ? `--name ${status.name}` : `--input-topic ${status.topic}`;
+  const target = status.topic ? `--brokers HOST:PORT ${topic}` : `--url ${address}`;
   const token = hasToken() ? ' -H "Authorization: Bearer $KITWATCH_TOKEN"' : "";
   const send = status.topic
     ? `kitwatch publish - ${target}`

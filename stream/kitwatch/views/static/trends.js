@@ -99,7 +99,7 @@ export function OwnTrends({ trend }) {
     <${TrendCard} title="Is it getting slower?" note="If only φ rises, the others got faster." trend=${trend}>
       <${Lines} trend=${trend} series=${delays} axis=${timeAxis(trend.mean_delay ?? [])} />
     <//>
-    <${TrendCard} title="Is it needed more often?" note="The share of kits that need it (λ)." trend=${trend}>
+    <${TrendCard} title="Is it needed more often?" note="Its share of completed kits (λ)." trend=${trend}>
       <${Lines} trend=${trend} series=${demand} axis=${RATIO_AXIS} />
     <//>`;
 }
