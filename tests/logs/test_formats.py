@@ -4,6 +4,7 @@ import csv
 import gzip
 import io
 import json
+import random
 import unicodedata
 from datetime import datetime
 
@@ -15,6 +16,7 @@ import zstandard
 from kitwatch.errors import KitwatchError
 from tests.events import PAPER, arrival, order
 from tests.logs.reading import HEADER, arrivals, faults, kits_of, read
+from tests.running import as_record
 
 HEADERS = ["kit", "item", "ordered_at", "arrived_at", "supplier"]
 ROWS = [
@@ -154,6 +156,7 @@ def test_orders_in_table_form_may_have_a_row_for_each_item(tmp_path):
         (gzip.compress(LOG.encode())[:-8] + b"\xff" * 8, "damaged"),
         (zstandard.compress(LOG.encode())[:-20], "cut short"),
         (TABLES["xlsx"][:-200], "cut short"),
+        (TABLES["xlsx"][:100] + TABLES["xlsx"][112:], "not a workbook"),
         (TABLES["parquet"][:-20], "cut short"),
         (CLEAN.encode("utf-16")[:-3], "cut short"),
         (json.dumps(EVENTS, indent=1)[:-40], "cut short"),
@@ -230,3 +233,31 @@ def test_a_failed_formula_is_not_taken_for_a_missing_item(tmp_path):
     replayed = read(tmp_path, out.getvalue())
     assert faults(replayed) == [("file1:3", "bad_value")]
     assert replayed.plant.names.items.names == [None, 't="e"']
+
+
+@pytest.mark.parametrize(
+    "variant",
+    [
+        "clean",
+        "a title",
+        "utf-16",
+        "xlsx",
+        "parquet",
+        "a JSON array",
+        "an array in an object",
+        "a table with items as a list",
+    ],
+)
+def test_a_damaged_file_is_read_or_refused_but_never_crashes(tmp_path, variant):
+    whole, chance = as_record((TABLES | LOGS)[variant]), random.Random(variant)
+    for _ in range(25):
+        at = chance.randrange(len(whole))
+        junk = chance.choice([b"", b'"', b"\n", b",", b"\0", b"-", b"9" * 30, chance.randbytes(2)])
+        try:
+            account = read(
+                tmp_path, whole[:at] + junk + whole[at + chance.choice([0, 1, 9, len(whole)]) :]
+            ).account
+        except KitwatchError as error:
+            assert "file1" in str(error) and "\n" not in str(error)
+        else:
+            assert len(account.rejects) <= account.read

@@ -2,7 +2,7 @@
 
 import argparse
 import contextlib
-import os
+import gc
 import sys
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, BinaryIO
@@ -38,8 +38,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    # Replay has no use for BLAS, whose threads would spin beside it.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A replay makes next to no cycles, and looking for them among its imports and kits only costs time.
+    gc.disable()
+    try:
+        return _replay(args)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def _replay(args: argparse.Namespace) -> int:
     from kitwatch.kits.revisions import encode_revision
     from kitwatch.views.comparison import build_comparison
     from kitwatch.views.report import build_report

@@ -30,7 +30,7 @@ class Codebook:
         return codes.to_numpy().view(np.int32)
 
     def name(self, code: int) -> str:
-        return self._categories[code] or ""
+        return str(self._categories[code])
 
     def names(self, codes: NDArray[Any] | None = None) -> pl.Series:
         if self._names is None:

@@ -1,6 +1,7 @@
 """Joins all the files of a replay into kits: the plain ones in columns, and the rest through the engine."""
 
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from itertools import compress, pairwise
 
@@ -67,9 +68,10 @@ def join(
         files_with_kit += np.bincount(rows.kit, minlength=len(books.kits)) > 0
     odd = (files_with_kit > 1) | (on_revision is not None)
 
-    settler = Settler(books, odd, joined.names, rules.measure_from, clock)
-    joined.kits = [settler.events([scan for log in scans for scan in log])]
-    joined.kits += [settler.table(rows) for _, rows in tables]
+    with ThreadPoolExecutor(2) as beside:
+        settler = Settler(books, odd, joined.names, rules.measure_from, clock, beside)
+        joined.kits = [settler.events([scan for log in scans for scan in log])]
+        joined.kits += [settler.table(rows) for _, rows in tables]
     joined.arrivals_before_order = settler.arrivals_before_order
     for kits in joined.kits:
         arrived = kits.arrived.max(initial=-1, where=kits.arrived != NEVER)

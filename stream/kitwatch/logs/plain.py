@@ -5,7 +5,7 @@ A kit of a table is plain if no other file has it. Neither has a date ahead of t
 """
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from kitwatch.kits.columns import NO_KITS, Int32, Int64, KitColumns, Mask, Names, kit_keys
 from kitwatch.kits.rules import MeasureFrom
 from kitwatch.kits.times import NEVER
-from kitwatch.logs.codes import NO_NAME, Codebooks
+from kitwatch.logs.codes import NO_NAME, Codebook, Codebooks
 from kitwatch.logs.scanning import Arrivals, Needs, Orders, Scan
 
 #: A larger kit of a table might pass the limit on the size of an event.
@@ -55,11 +55,19 @@ class Settler:
     """Marks in `odd`, by their codes, the kits that it leaves to the engine."""
 
     def __init__(
-        self, books: Codebooks, odd: Mask, names: Names, measure_from: MeasureFrom, clock: int
+        self,
+        books: Codebooks,
+        odd: Mask,
+        names: Names,
+        measure_from: MeasureFrom,
+        clock: int,
+        beside: Executor,
     ) -> None:
         self._books, self._odd, self._names = books, odd, names
         self._measure_from, self._clock = measure_from, clock
         self._item_ranks = books.items.ranks()
+        self._beside = beside
+        self._ids = beside.submit(_ids_and_keys, books.kits)
         #: Of the plain kits of logs, and of all rows of tables.
         self.arrivals_before_order = 0
 
@@ -70,15 +78,14 @@ class Settler:
         arrival_parts = [each for scan in scans for each in scan.arrivals]
         need_parts = [each for scan in scans for each in scan.needs if len(each.kit)]
         if not need_parts or not arrival_parts:
-            for part in (*need_parts, *arrival_parts):
-                odd[part.kit] = True
+            for scan in scans:
+                odd[scan.kits[scan.kits >= 0]] = True
             return NO_KITS
-        with ThreadPoolExecutor(1) as beside:
-            sorting = beside.submit(self._sorted, arrival_parts)
-            needs, keys = self._sorted(need_parts)
-            orders = _joined([each for scan in scans for each in scan.orders])
-            orders = _take(orders, np.argsort(orders.kit))
-            items = self._match(needs, keys, *sorting.result())
+        sorting = self._beside.submit(self._sorted, arrival_parts)
+        needs, keys = self._sorted(need_parts)
+        orders = _joined([each for scan in scans for each in scan.orders])
+        orders = _take(orders, np.argsort(orders.kit))
+        items = self._match(needs, keys, *sorting.result())
         odd[orders.kit[1:][orders.kit[1:] == orders.kit[:-1]]] = True
         odd[orders.kit[orders.at > self._clock]] = True
         plain = self._columns(orders, items)
@@ -146,12 +153,12 @@ class Settler:
 
     def _columns(self, orders: Orders, items: _Items) -> KitColumns:
         if self._odd.any():
-            orders, items = (_take(each, np.flatnonzero(~self._odd[each.kit])) for each in (orders, items))
+            orders = _take(orders, np.flatnonzero(~self._odd[orders.kit]))
+            items = _take(items, np.flatnonzero(~self._odd[items.kit]))
         books, names = self._books, self._names
-        ids = books.kits.names(orders.kit).to_numpy()
         return KitColumns(
-            ids,
-            kit_keys(ids),
+            self._ids.result()[0].take(orders.kit),
+            self._ids.result()[1].take(orders.kit),
             books.lines.translate(orders.line, names.lines),
             orders.at,
             orders.at if self._measure_from == "order" else orders.due,
@@ -160,6 +167,11 @@ class Settler:
             books.suppliers.translate(items.supplier, names.suppliers),
             items.arrived,
         )
+
+
+def _ids_and_keys(kits: Codebook) -> tuple[NDArray[Any], NDArray[np.uint64]]:
+    ids = kits.names().fill_null("").to_numpy()
+    return ids, kit_keys(ids)
 
 
 def _joined(parts: Sequence[_Columns]) -> _Columns:

@@ -16,7 +16,6 @@ from kitwatch.kits.rejects import Unusable
 from kitwatch.kits.rules import Rules
 from kitwatch.kits.times import NEVER
 from kitwatch.logs.codes import NO_NAME, Codebook, Codebooks
-from kitwatch.logs.columns import Distinct
 from kitwatch.logs.opening import EventLog
 from kitwatch.logs.shapes import Shape, match_shapes, read_entry
 from kitwatch.logs.text import is_utf8
@@ -95,11 +94,11 @@ class Scanner:
     def _add_orders(self, scan: Scan, shape: Shape, fields: pl.DataFrame) -> None:
         listed = fields["items"].str.split(shape.between_items)
         counts = listed.list.len().to_numpy()
-        entries = Distinct.of(listed.explode())
-        read = [read_entry(text, shape) or (None, 0.0) for text in entries.values]
-        entry = entries.positions().to_numpy()
-        item = self._books.items.encode(pl.Series([name for name, _ in read], dtype=pl.String))[entry]
-        need = np.array([need for _, need in read])[entry]
+        entries = Codebook()
+        entry = entries.encode(listed.explode())
+        read = [read_entry(text or "", shape) or (None, 0.0) for text in entries.names().to_list()]
+        item = self._books.items.encode(pl.Series([name for name, _ in read], dtype=pl.String)).take(entry)
+        need = np.array([need for _, need in read]).take(entry)
         is_plain = np.logical_and.reduceat(item != NO_NAME, np.cumsum(counts, dtype=np.int64) - counts)
         if not is_plain.all():
             rows = np.repeat(is_plain, counts)

@@ -17,7 +17,7 @@ from kitwatch.kits.columns import Int64
 from kitwatch.logs.instants import NO_TIME, event_instants
 
 #: Short enough that no plain kit can come near one of the engine's limits.
-LONGEST_LINE, LONGEST_TEXT = 16_000, 250
+_LONGEST_LINE, _LONGEST_TEXT = 16_000, 250
 _MOST_SHAPES = 16
 _SAMPLED_LINES = 100
 
@@ -29,7 +29,7 @@ _IGNORED = rf'(?:"{_CHARACTERS}*"|-?{_AMOUNT}|-?(?:{_WHOLE})|true|false|null)'
 _MEMBER = re.compile(
     rf'([{{,] ?"({_CHARACTERS}*)" ?: ?)("{_CHARACTERS}*"|[-.0-9]+|true|false|null|\{{[^{{}}]*\}}|\[[^][]*\])'
 )
-_ENTRY = re.compile(rf'({_CHARACTERS}{{1,{LONGEST_TEXT}}})"(?: ?: ?({_AMOUNT}))?')
+_ENTRY = re.compile(rf'({_CHARACTERS}{{1,{_LONGEST_TEXT}}})"(?: ?: ?({_AMOUNT}))?')
 _FIELDS = {
     '"order"': ({"kit", "at", "items"}, {"line", "due"}),
     '"arrival"': ({"kit", "at", "item"}, {"supplier", "qty", "id"}),
@@ -50,8 +50,8 @@ class Shape(NamedTuple):
 def match_shapes(lines: pl.Series, zone: tzinfo) -> list[tuple[Shape, pl.DataFrame]]:
     """The fields of the lines of each shape, with their `position`. Lines that fit none are left out."""
     left = pl.DataFrame({"text": lines}).with_row_index("position")
-    if (lengths := lines.str.len_bytes()).max() > LONGEST_LINE:  # type: ignore[operator]
-        left = left.filter(lengths <= LONGEST_LINE)
+    if (lengths := lines.str.len_bytes()).max() > _LONGEST_LINE:  # type: ignore[operator]
+        left = left.filter(lengths <= _LONGEST_LINE)
     matched: dict[Shape, pl.DataFrame] = {}
     is_left = np.ones(len(lines), bool)
     while len(matched) < _MOST_SHAPES and (shape := _next_shape(left["text"], matched)):
@@ -138,5 +138,7 @@ def _checked(fields: pl.DataFrame, zone: tzinfo) -> pl.DataFrame:
         for name in ("at", "due")
         if name in fields
     }
-    is_short = [pl.col(name).str.len_bytes() <= LONGEST_TEXT for name in _IDS if name in fields]
-    return fields.with_columns(**times).filter(*is_short, *(pl.col(name) != NO_TIME for name in times))
+    checks = [fields[name].str.len_bytes().to_numpy() <= _LONGEST_TEXT for name in _IDS if name in fields]
+    is_plain = np.logical_and.reduce([*checks, *(instants != NO_TIME for instants in times.values())])
+    fields = fields.with_columns(**times)
+    return fields if is_plain.all() else fields.filter(is_plain)

@@ -85,7 +85,7 @@ def _grids(data: bytes, name: str, wanted: str | None) -> dict[str, list[list[st
                 f"{name} has no sheet {wanted!r}, only {', '.join(map(repr, book.sheet_names))}"
             )
         return {title: rows for title in titles if (rows := _grid(book.get_sheet_by_name(title)))}
-    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError) as error:
         raise KitwatchError(
             f"{name}: not a workbook that can be read ({error}); it may be cut short, "
             "locked with a password, or an archive to unpack first"
