@@ -17,11 +17,13 @@ START = 1_704_067_200_000_000
 
 @dataclass(frozen=True)
 class Recipe:
-    """Kits have 2 to 8 items. Item delays are gamma, with means of 3 to 9 hours and shapes of 1.5 to 4."""
+    """Kits have 2 to 8 items. Item delays are gamma, with means of 3 to 9 hours."""
 
     items: int = 50
     kits_a_day: float = 200
     lines: int = 1
+    #: The range of the items' gamma shapes.
+    shapes: tuple[float, float] = (1.5, 4)
     #: Stretches all of time: with 30, delays are about a week and a "day" of orders takes a month.
     stretch: float = 1
     #: Lognormal delays, of which one in a hundred is over six times the mean.
@@ -51,7 +53,10 @@ class Trial:
         if recipe.weekends:
             ordered = ordered[ordered % 168 < 120]
         size, item = _bills(random, len(ordered), recipe.items)
-        mean, shape = random.uniform(3, 9, recipe.items)[item], random.uniform(1.5, 4, recipe.items)[item]
+        mean, shape = (
+            random.uniform(3, 9, recipe.items)[item],
+            random.uniform(*recipe.shapes, recipe.items)[item],
+        )
         wait = mean * (
             random.lognormal(-0.5, 1, len(item)) if recipe.heavy_tails else random.gamma(shape, 1 / shape)
         )

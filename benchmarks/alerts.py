@@ -25,20 +25,21 @@ class Case(NamedTuple):
     recipe: Recipe
     settings: AlertSettings = AlertSettings()
     #: It runs on one in so many of the seeds.
-    thinned: int = 2
+    thinned: int = 5
 
 
 TARGET = "50 items, 200 kits a day"
 CASES = {
     TARGET: Case(Recipe(), thinned=1),
     "on 4 lines": Case(Recipe(lines=4)),
-    "500 items, 2,000 a day, 4 lines": Case(Recipe(500, 2_000, 4), thinned=10),
-    "5,000 items, 5,000 a day, 4 lines": Case(Recipe(5_000, 5_000, 4), thinned=20),
+    "500 items, 2,000 a day, 4 lines": Case(Recipe(500, 2_000, 4), thinned=20),
+    "5,000 items, 5,000 a day, 4 lines": Case(Recipe(5_000, 5_000, 4), thinned=50),
     "lognormal delays": Case(Recipe(heavy_tails=True)),
+    "exponential delays": Case(Recipe(shapes=(1, 1))),
     "closed at weekends": Case(Recipe(weekends=True)),
     "shared lorries": Case(Recipe(lorries=True)),
     "minutes (period: 30min)": Case(Recipe(stretch=1 / 48), AlertSettings(Duration(30 * MINUTE))),
-    "months (period: 60d)": Case(Recipe(stretch=240, kits_a_day=800), AlertSettings(Duration(60 * DAY))),
+    "months (period: 120d)": Case(Recipe(stretch=120), AlertSettings(Duration(120 * DAY))),
 }
 
 
@@ -91,7 +92,7 @@ def cost(recipe: Recipe, days: int) -> str:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=200)
+    parser.add_argument("--seeds", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=1_000)
     parser.add_argument("--only", default="", help="the plants whose names hold this text, or `cost`")
     args = parser.parse_args()

@@ -15,7 +15,7 @@ from kitwatch.indices.alerting.watch import Watch
 from kitwatch.kits.columns import Int64, Mask
 
 #: In ticks, longest first. The baseline ends where the longest begins.
-_WINDOWS = np.array([CYCLE, 2 * PERIOD])
+_WINDOWS = np.array([CYCLE, 3 * PERIOD])
 _FEWEST_BASELINE_KITS = 15
 _FEWEST_BASELINE_PERIODS = 5
 
@@ -24,8 +24,6 @@ _FEWEST_BASELINE_PERIODS = 5
 _PHI_EVIDENCE = 2.0
 #: What a line must show when the item's case is made by all lines together.
 _LINE_EVIDENCE = 6.0
-#: Added to the plant's bar.
-_MARGIN = 2.0
 
 #: Whether φ is back to normal is judged on the latest kits: so many, or a period's if that is more.
 _CALM_KITS = 40
@@ -86,7 +84,7 @@ def _firing(watch: Watch, ledger: Ledger, looks: _Looks) -> Int64:
         own, pooled = (
             _strength(ledger, looks.where(kept), all_lines, clumped) for all_lines in (False, True)
         )
-        bar = watch.bar(looks.tick[kept]) + _MARGIN
+        bar = watch.bar(looks.tick[kept])
         kept = kept[(own >= _LINE_EVIDENCE) & (np.maximum(own, pooled) >= bar)]
     return kept
 

@@ -13,8 +13,6 @@ from kitwatch.kits.columns import Int64
 
 #: In ticks. An older wait belongs to a forgotten kit, which the backlog shows.
 OLDEST = BASELINE
-#: A wait is overdue at this multiple of the longest wait of an ordinary cycle.
-_BEYOND_LONG = 1.2
 #: With too few past deliveries to go by, an item gets this many times as long as the plant's slow kits.
 _UNKNOWN_ITEM = 2
 
@@ -46,7 +44,7 @@ def norms_of(watch: Watch, block: Block) -> Norms:
     unknown_long = _UNKNOWN_ITEM * np.maximum(plant.long[of_norm], own.long * own.cycles)
     long = np.clip(np.where(known, own.long, unknown_long), STEPS, OLDEST * STEPS)
     share = np.where(known, own.long_share, plant.long_share[of_norm])
-    limit = np.maximum(_BEYOND_LONG * long, watch.settings.stall_factor * own.median * known)
+    limit = np.maximum(long, watch.settings.stall_factor * own.median * known)
     judged = ((plant.cycles > 1) & watch.settled(cycles * CYCLE))[of_norm]
     limit = np.where(judged, np.minimum(limit, OLDEST * STEPS), OLDEST * STEPS)
     return Norms(of_row, limit.astype(np.int64) * watch.step, -np.log(share) / (long * watch.step))

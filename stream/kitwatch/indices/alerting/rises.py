@@ -13,7 +13,7 @@ _FREAK_STEPS = 6
 #: What that leaves of the sum of squares of normal steps.
 _TRIMMED_SHARE = 0.46
 #: So few steps give a rough estimate. Raising it to this power allows for the times when it is too low.
-_CAUTION = 1.4
+_CAUTION = 1.75
 
 
 def risen(before: Int64, recent: Int64, share: float) -> Mask:

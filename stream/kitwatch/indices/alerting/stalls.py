@@ -18,8 +18,8 @@ from kitwatch.kits.columns import Int64, Mask
 _LINE_EVIDENCE = 5.0
 #: What a line must show before it adds to the case of the others.
 _LINE_CHANCE = 1.0
-#: Added to the plant's bar.
-_MARGIN = 6.0
+#: Added to the plant's bar, as the rarity of a long wait is only estimated.
+_MARGIN = 4.0
 _FEWEST_WAITS = 3
 
 #: A firing holds until half of its waits are over or they are looked at again, and then this much longer.

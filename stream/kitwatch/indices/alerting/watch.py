@@ -56,5 +56,5 @@ class Watch:
         """When a log is young only its quick kits have completed, and they are no measure of the rest."""
         places, exists = cycles_before(self.waits.keys, ticks // CYCLE)
         age = ticks - np.where(exists, self._first_order[places], NEVER).min(axis=1)
-        settled: Mask = age >= 3 * self.waits.median[places[:, 0]] // STEPS
+        settled: Mask = age >= 4 * self.waits.median[places[:, 0]] // STEPS
         return settled
