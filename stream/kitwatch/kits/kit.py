@@ -35,16 +35,16 @@ class Outcome(Struct, gc=False):
 class Kit:
     """Adding an arrival costs the same however large the kit is: only its own item is looked at again."""
 
-    __slots__ = ("_arrivals", "_in", "_plan", "_rules", "_tabled", "_terms", "events", "id", "unmatched")
-
     def __init__(self, kit: str, rules: Rules) -> None:
         self.id = kit
         self.events: set[Event] = set()
         #: How many items have arrived that the kit does not list.
         self.unmatched = 0
         self._rules = rules
-        #: Events that say what is needed, each with whether it is only implied by an arrival.
-        self._terms: dict[Order | Cancel | Rows, bool] = {}
+        self._orders: list[Order] = []
+        self._cancels: list[Cancel] = []
+        #: What stands in for an order until a real one comes: tables, and orders implied by arrivals.
+        self._stand_ins: set[Order | Rows] = set()
         self._plan: Plan | None = None
         self._arrivals: dict[str, list[Arrival]] = {}
         #: Per item, the one arrival that tables show, which counts as a delivery of the whole need.
@@ -62,15 +62,17 @@ class Kit:
 
     def add(self, events: Iterable[Event]) -> list[Event]:
         """Returns those of the events that were new."""
-        seen, arrivals, terms = self.events, self._arrivals, self._terms
+        seen, arrivals = self.events, self._arrivals
+        held = len(seen)
         new: list[Event] = []
         #: Per item with a new arrival, whether it had none before.
         touched: dict[str, bool] = {}
         replan = False
         for event in events:
-            if event in seen:
+            seen.add(event)  # asking first would hash it twice
+            if len(seen) == held:
                 continue
-            seen.add(event)
+            held += 1
             new.append(event)
             if type(event) is Arrival:
                 item = event.item
@@ -80,13 +82,18 @@ class Kit:
                 else:
                     arrivals[item] = [event]
                     touched[item] = True
-                if event.order is not None and event.order not in terms:
-                    terms[event.order] = replan = True
-            else:
-                terms[event] = False  # type: ignore[index]  # `type(...) is` does not narrow
-                replan = True
-                if type(event) is Rows:
-                    self._merge_table(event)
+                if event.order is not None and event.order not in self._stand_ins:
+                    self._stand_ins.add(event.order)
+                    replan = True
+                continue
+            replan = True
+            if isinstance(event, Order):
+                self._orders.append(event)
+            elif isinstance(event, Cancel):
+                self._cancels.append(event)
+            elif isinstance(event, Rows):
+                self._stand_ins.add(event)
+                self._merge_table(event)
         if replan:
             self._replan()
             touched = dict.fromkeys(arrivals, True)
@@ -126,20 +133,12 @@ class Kit:
             arrivals.append(self._tabled[item])
 
     def _replan(self) -> None:
-        orders: list[Order] = []
-        implied: list[Order] = []
-        cancels: list[Cancel] = []
-        tables: list[Rows] = []
-        for term, is_implied in self._terms.items():
-            if isinstance(term, Order):
-                (implied if is_implied else orders).append(term)
-            elif isinstance(term, Cancel):
-                cancels.append(term)
-            else:
-                tables.append(term)
-        if tables:
-            implied.append(order_from_tables(tables))
-        self._plan = make_plan(orders or implied, cancels, self._rules)
+        orders = self._orders
+        if not orders:
+            orders = [order for order in self._stand_ins if isinstance(order, Order)]
+            if tables := [rows for rows in self._stand_ins if isinstance(rows, Rows)]:
+                orders.append(order_from_tables(tables))
+        self._plan = make_plan(orders, self._cancels, self._rules)
         self._in = {}
         self.unmatched = 0
 

@@ -44,25 +44,26 @@ class KitStore:
         """Raises Unusable, and changes nothing, if the events would take the kit past a limit."""
         key = kit_id.encode()
         row = self._rows.get(key)
-        if row is None:
-            kit, tail = Kit(kit_id, self._rules), []
-            status, revision, segments, sealed_bytes = AWAITING_ORDER, 0, 0, 0
-        else:
+        tail: list[Event] = []
+        status, revision, segments, sealed_bytes, before = AWAITING_ORDER, 0, 0, 0, None
+        if row is not None:
             _, status, revision, _, segments, _, was_ahead = HEADER.unpack_from(row)
             ahead = max(ahead, was_ahead)
             tail = decode_events(row[HEADER.size :])
+        if row is None or (status < COMPLETED and not segments):
+            kit = Kit(kit_id, self._rules)
+            unsealed = kit.add(tail + events)
+        else:
+            kit, sealed_bytes = self._take(key, row)
+            if status >= COMPLETED and not kit.events.issuperset(events):
+                before = kit.outcome()
+            unsealed = tail + kit.add(events)
+        if len(unsealed) == len(tail):
             if segments:
-                kit, sealed_bytes = self._take_large(key, row)
-            else:
-                kit, sealed_bytes = Kit(kit_id, self._rules), 0
-                kit.add(tail)
-            if kit.events.issuperset(events):
-                if segments:
-                    self._keep_large(key, kit, sealed_bytes)
-                return None
+                self._keep_large(key, kit, sealed_bytes)
+            return None
 
-        before = kit.outcome() if status >= COMPLETED else None
-        body = encode_events(tail + kit.add(events))
+        body = encode_events(unsealed)
         if len(body) > _SEAL_BYTES or segments:
             _check_limits(kit, sealed_bytes + len(body))
             if len(body) > _SEAL_BYTES:
@@ -103,7 +104,7 @@ class KitStore:
         kit.add(stored_events(key, row, self._rows.get))
         return kit
 
-    def _take_large(self, key: bytes, row: bytes) -> tuple[Kit, int]:
+    def _take(self, key: bytes, row: bytes) -> tuple[Kit, int]:
         return self._forget(key) or (
             self._load(key, row),
             sum(len(self._rows[segment]) for segment in segment_keys(key, row)),
