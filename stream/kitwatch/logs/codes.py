@@ -20,6 +20,7 @@ class Codebook:
         self.kind = pl.Categorical(self._categories)
         # Polars forgets the codes when the last column that uses them goes.
         self._anchor = pl.Series([], dtype=self.kind)
+        self._highest = [NO_NAME]
         self._names: pl.Series | None = None
 
     def __len__(self) -> int:
@@ -27,14 +28,18 @@ class Codebook:
 
     def encode(self, names: pl.Series) -> Int32:
         codes = names.cast(self.kind).to_physical().fill_null(2**32 - 1)
-        return codes.to_numpy().view(np.int32)
+        encoded = codes.to_numpy().view(np.int32)
+        self._highest.append(int(encoded.max(initial=NO_NAME)))
+        return encoded
 
     def name(self, code: int) -> str:
         return str(self._categories[code])
 
     def names(self, codes: NDArray[Any] | None = None) -> pl.Series:
         if self._names is None:
-            self._names = self._categories.to_series()
+            # Not `Categories.to_series`, which loops in Python.
+            every = pl.int_range(max(self._highest) + 1, dtype=pl.UInt32, eager=True)
+            self._names = every.cat.to(self.kind, strict=False).cast(pl.String)
         return self._names if codes is None else self._names.gather(codes)
 
     def ranks(self) -> Int32:
