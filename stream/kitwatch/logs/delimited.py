@@ -14,7 +14,8 @@ from kitwatch.errors import KitwatchError
 from kitwatch.logs.account import FileAccount
 from kitwatch.logs.roles import HEADER_ROWS, find_header, header_score
 from kitwatch.logs.sheets import BLANKS, Cells, Sheet
-from kitwatch.logs.text import mend, require_utf8
+from kitwatch.logs.text import is_utf8, mend, require_utf8
+from kitwatch.logs.threads import side_by_side
 from kitwatch.settings.reading import ReadingSettings
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", "~": "tildes", "^": "carets"}
@@ -79,14 +80,15 @@ class _Body:
         self._spans: dict[int, int] = {}
 
     def load(self, wanted: Sequence[int]) -> Cells:
-        parts = [pl.DataFrame(schema={str(at): pl.String for at in wanted} | {"line": pl.Int64})]
-        for block in filter(None, self._unread):
-            part = self._regular(require_utf8(block, self._name, self._next_line))
+        names = list(map(str, wanted))
+        parts = [pl.DataFrame(schema=dict.fromkeys(names, pl.String) | {"line": pl.Int64})]
+        parsed = side_by_side(lambda block: (block, self._regular(block, names)), filter(None, self._unread))
+        for block, part in parsed:
             if part is None:
-                parts += self._irregular(chain([block], self._unread), wanted)
+                parts += self._irregular(chain([block], (later for later, _ in parsed)), wanted)
                 break
+            parts.append(part.with_columns(line=pl.int_range(pl.len(), dtype=pl.Int64) + self._next_line))
             self._keep(block, len(part))
-            parts.append(part.select(parts[0].columns))
         cells = pl.concat(parts)
         lines = cells["line"].to_numpy()
         self._check_last_row(lines)
@@ -101,25 +103,26 @@ class _Body:
         self._blocks.append((self._next_line, block))
         self._next_line += lines
 
-    def _regular(self, block: bytes) -> pl.DataFrame | None:
-        """None unless each line is one row, with sound quotes and no more cells than the header."""
-        if b'"' in block:
-            mark = f"\\x{ord(self._separator):02x}"
-            cell = f'(?:"(?:[^"]|"")*"|[^"{mark}]*)'
-            if not pl.read_lines(block).to_series().str.contains(f"^{cell}(?:{mark}{cell})*$").all():
-                return None
+    def _regular(self, block: bytes, names: list[str]) -> pl.DataFrame | None:
+        """None unless each line is one row of UTF-8, with sound quotes and no more cells than the header."""
+        mark, has_quotes = f"\\x{ord(self._separator):02x}", b'"' in block
+        cell = f'(?:"(?:[^"]|"")*"|[^"{mark}]*)'
+        if not is_utf8(block) or (
+            has_quotes
+            and not pl.read_lines(block).to_series().str.contains(f"^{cell}(?:{mark}{cell})*$").all()
+        ):
+            return None
         try:
-            cells = pl.read_csv(
+            return pl.read_csv(
                 block,
                 has_header=False,
                 separator=self._separator,
-                quote_char='"' if b'"' in block else None,
+                quote_char='"' if has_quotes else None,
                 schema={str(at): pl.String for at in range(self._width)},
                 truncate_ragged_lines=False,
-            )
+            ).select(names)
         except pl.exceptions.PolarsError:
             return None
-        return cells.with_columns(line=pl.int_range(pl.len(), dtype=pl.Int64) + self._next_line)
 
     def _irregular(self, blocks: Iterator[bytes], wanted: Sequence[int]) -> Iterator[pl.DataFrame]:
         rows = self._rows(blocks)

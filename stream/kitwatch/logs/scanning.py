@@ -1,8 +1,6 @@
 """The first pass over a log: the kit of every line, and the fields of the plain ones, as numbers."""
 
-from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -19,10 +17,10 @@ from kitwatch.logs.codes import NO_NAME, Codebook, Codebooks
 from kitwatch.logs.opening import EventLog
 from kitwatch.logs.shapes import Shape, match_shapes, read_entry
 from kitwatch.logs.text import is_utf8
+from kitwatch.logs.threads import side_by_side
 
 #: In place of a line's kit.
 UNUSABLE, BLANK = -1, -2
-_MOST_THREADS = 4
 
 
 class Orders(NamedTuple):
@@ -67,15 +65,7 @@ class Scanner:
         self._decode = Decoder(rules).decode
 
     def scan(self, log: EventLog) -> Iterator[Scan]:
-        """Polars works on each column in one thread, so blocks go side by side. Only a few are held."""
-        threads = min(pl.thread_pool_size(), _MOST_THREADS)
-        with ThreadPoolExecutor(threads) as pool:
-            pending: deque[Future[Scan]] = deque()
-            for block in log.blocks():
-                pending.append(pool.submit(self._scan, block))
-                if len(pending) > threads:
-                    yield pending.popleft().result()
-            yield from (future.result() for future in pending)
+        return side_by_side(self._scan, log.blocks())
 
     def _scan(self, block: bytes) -> Scan:
         # A backslash keeps a line from fitting any shape.

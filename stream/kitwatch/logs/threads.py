@@ -1,0 +1,24 @@
+"""Works on the blocks of a file side by side, while the next ones are being read."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+import polars as pl
+
+T = TypeVar("T")
+
+_MOST_THREADS = 4
+
+
+def side_by_side(work: Callable[[bytes], T], blocks: Iterable[bytes]) -> Iterator[T]:
+    """The results in order. Unlike an executor's `map`, it holds only a few blocks at a time."""
+    threads = min(pl.thread_pool_size(), _MOST_THREADS)
+    with ThreadPoolExecutor(threads) as pool:
+        pending: deque[Future[T]] = deque()
+        for block in blocks:
+            pending.append(pool.submit(work, block))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        yield from (future.result() for future in pending)
