@@ -7,8 +7,6 @@ from itertools import islice
 from statistics import median
 from typing import NamedTuple
 
-from kafka.errors import KafkaError
-
 from benchmarks.live.bench import check_report, peak_mb, spread, verdict
 from tests.kafka import topics
 from tests.running import Run
@@ -32,12 +30,7 @@ def committed_over_time(bench, name, topic, events, process):
 
         def finished():
             assert process.poll() is None, "the contender ended"
-            try:
-                done = sum(
-                    offset for tp, offset in topics.committed(client, name).items() if tp.topic == topic
-                )
-            except KafkaError:  # the group's coordinator is not up yet
-                return False
+            done = sum(offset for tp, offset in topics.committed(client, name).items() if tp.topic == topic)
             if done > samples[-1][1]:
                 samples.append((time.monotonic(), done))
             return done >= events

@@ -5,6 +5,7 @@ from contextlib import closing
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.admin import OffsetSpec
+from kafka.errors import KafkaError
 
 from tests.running import as_record
 from tests.waiting import wait_for
@@ -70,7 +71,15 @@ def ends(client, topic):
 
 
 def committed(client, name):
-    found = client.list_group_offsets(name).get(name, {})
+    def ask():
+        try:
+            return [client.list_group_offsets(name).get(name, {})]
+        except KafkaError as error:  # a broker that has just started is not yet the group's coordinator
+            if not error.retriable:
+                raise
+            return None
+
+    (found,) = wait_for(ask, "the group's offsets")
     return {partition: max(0, entry.offset) for partition, entry in found.items()}
 
 
