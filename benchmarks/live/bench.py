@@ -16,7 +16,7 @@ import psutil
 from aiokafka import AIOKafkaProducer, TopicPartition
 
 from benchmarks.log import Truth, write_log
-from kitwatch.live.kafka.owner import home
+from kitwatch.live.kafka.homes import home
 from kitwatch.live.kafka.reader import open_reader
 from tests.kafka import topics
 from tests.kafka.broker import jars

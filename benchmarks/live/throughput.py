@@ -2,8 +2,11 @@
 
 import http.client
 import time
-from contextlib import closing
+from collections import deque
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
 from itertools import islice
+from queue import SimpleQueue
 from statistics import median
 from typing import NamedTuple
 
@@ -68,25 +71,36 @@ def on_kafka(bench, role, events):
     return result
 
 
-def post_log(run, path, size=1_000):
-    """One POST after another on one connection. Yields the events stored so far."""
-    done = 0
-    with (
-        closing(http.client.HTTPConnection(run.url.removeprefix("http://"))) as http_,
-        path.open("rb") as lines,
-    ):
-        while batch := list(islice(lines, size)):
-            http_.request("POST", "/events", b"".join(batch))
-            answer = http_.getresponse()
-            assert (answer.status, answer.read().endswith(b"[]}")) == (200, True)
-            done += len(batch)
-            yield done
+def post_log(run, path, clients=1):
+    """POSTs of 1,000 events, with so many under way at once. Yields the events stored so far."""
+    idle = SimpleQueue()
+
+    def post(batch):
+        connection = idle.get()
+        connection.request("POST", "/events", b"".join(batch))
+        answer = connection.getresponse()
+        assert (answer.status, answer.read().endswith(b"[]}")) == (200, True)
+        idle.put(connection)
+        return len(batch)
+
+    with ExitStack() as stack, path.open("rb") as lines, ThreadPoolExecutor(clients) as pool:
+        for _ in range(clients):
+            idle.put(
+                stack.enter_context(closing(http.client.HTTPConnection(run.url.removeprefix("http://"))))
+            )
+        done, posts = 0, deque()
+        while (batch := list(islice(lines, 1_000))) or posts:
+            if batch:
+                posts.append(pool.submit(post, batch))
+            if len(posts) > clients or not batch:
+                done += posts.popleft().result()
+                yield done
 
 
-def embedded(bench, events):
+def embedded(bench, events, clients):
     log, started = bench.log(events), time.monotonic()
     with Run(quiet=True) as run:
-        samples = [(time.monotonic(), done) for done in post_log(run, log.path)]
+        samples = [(time.monotonic(), done) for done in post_log(run, log.path, clients)]
         check_report(run.report(), log.truth)
         ended = time.monotonic()
         return Result(warm_rate(samples, log.truth.events, ended), peak_mb(run.process), ended - started)
@@ -100,7 +114,8 @@ def measure(bench, rounds, scale):
         "kitwatch, default process": lambda: on_kafka(bench, "all", events),
         "Quix Streams": lambda: peer(bench, "quix", events),
         "plain Faust": lambda: peer(bench, "faust", FAUST_EVENTS),
-        "kitwatch, embedded": lambda: embedded(bench, events),
+        "kitwatch, embedded, 1 client": lambda: embedded(bench, events, 1),
+        "kitwatch, embedded, 16 clients": lambda: embedded(bench, events, 16),
         "default process, a tenth of the log": lambda: on_kafka(bench, "all", events // 10),
     }
     results = {name: [] for name in contenders}
@@ -113,14 +128,15 @@ def measure(bench, rounds, scale):
         rates, peaks, _ = zip(*runs, strict=True)
         print(f"  {name:36} {spread(rates):>30} events/s {spread(peaks):>26} MB")
 
-    worker, streams, default, quix, faust, own, tenth = (
+    worker, streams, default, quix, faust, alone, together, tenth = (
         Result(*map(median, zip(*runs, strict=True))) for runs in results.values()
     )
     for what, ratio, least in (
         ("joining role / Kafka Streams", worker.rate / streams.rate, 1),
         ("default process / Quix Streams", default.rate / quix.rate, 1.3),
         ("default process / plain Faust", default.rate / faust.rate, 14),
-        ("embedded / default process", own.rate / default.rate, 1),
+        ("embedded, 1 client / default process", alone.rate / default.rate, 1),
+        ("embedded, 16 clients / default process", together.rate / default.rate, 1),
     ):
         verdict(what, f"{ratio:.2f}x", f"at least {least}x", ratio >= least)
     memory, growth = worker.peak_mb / streams.peak_mb, default.seconds / tenth.seconds

@@ -23,7 +23,7 @@ async def commit_in_two(self, records, consumed):
     state = {
         partition: records.pop(partition) for partition in list(records) if "changelog" in partition.topic
     }
-    await commit(self, records, dict.fromkeys(consumed, 0))
+    await commit(self, records, {})
     return await commit(self, state, consumed)
 
 

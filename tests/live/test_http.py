@@ -3,6 +3,7 @@ import gzip
 import http.client
 import json
 import stat
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
@@ -13,7 +14,7 @@ from kitwatch.kits.limits import MAX_REQUEST_BYTES, MAX_REQUEST_LINES
 from kitwatch.live.access import guard
 from kitwatch.settings.schema import Settings
 from tests.commands import kitwatch
-from tests.events import PAPER, arrival, order
+from tests.events import PAPER, arrival, order, whole_kit
 from tests.running import Run, as_record
 
 EVENT = as_record(order("posted", ["a"]))
@@ -43,6 +44,20 @@ def test_a_post_says_which_lines_it_rejected_and_takes_the_rest(run):
         ["b"],
         ["order", "arrival"],
     )
+
+
+def test_posts_that_come_at_once_each_get_their_own_rejects(run):
+    def post(number):
+        return run.post(
+            [*whole_kit(f"together-{number}", dict.fromkeys(map(str, range(number * 40)), 1)), "{"]
+        )
+
+    with ThreadPoolExecutor(12) as pool:
+        answers = list(pool.map(post, range(1, 37)))
+    assert [[entry["line"] for entry in answer["rejected"]] for answer in answers] == [
+        [number * 40 + 2] for number in range(1, 37)
+    ]
+    assert run.report()["kits"]["completed"] == 36
 
 
 @pytest.mark.parametrize(

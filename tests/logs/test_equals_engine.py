@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from kitwatch.indices.plant import Plant
 from kitwatch.kits.columns import to_columns
 from kitwatch.kits.engine import Engine
-from kitwatch.kits.kit import AWAITING_ORDER, OPEN
-from kitwatch.kits.rows import TALLY_KEY, read_tally
+from kitwatch.kits.kit import AWAITING_ORDER, OPEN, Kit
+from kitwatch.kits.rows import RESERVED, TALLY_KEY, read_tally, stored_events
 from kitwatch.logs import joining, opening
 from kitwatch.logs.outgoing import outgoing
 from kitwatch.logs.replay import replay
@@ -158,7 +158,9 @@ def through_the_engine(records, chosen):
     rows, plant = {}, Plant(chosen)
     engine = Engine(rows, chosen.rules())
     plant.revise(engine.process(records, time.time_ns() // 1000, str).revisions, 0)
-    kits = list(engine.kits())
+    kits = [Kit(key.decode(), chosen.rules()) for key in rows if key[0] != RESERVED]
+    for kit in kits:
+        kit.add(stored_events(kit.id.encode(), rows[kit.id.encode()], rows.get))
     plant.open = to_columns(
         [kit.outcome() for kit in kits if kit.status == OPEN], plant.names, chosen.measure_from
     )

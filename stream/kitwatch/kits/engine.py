@@ -1,15 +1,16 @@
 """The join: a batch of records in, and everything that must be stored with it out."""
 
-from collections.abc import Callable, Iterator, MutableMapping, Sequence
+from collections.abc import Callable, MutableMapping, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 import msgspec
 
+from kitwatch.kits.columns import Mask
 from kitwatch.kits.compatibility import check_rules
 from kitwatch.kits.decoding import Decoder
 from kitwatch.kits.events import Arrival, Event, event_times
 from kitwatch.kits.fingerprints import Fingerprints
-from kitwatch.kits.kit import Kit
 from kitwatch.kits.rejects import Reject, Unusable
 from kitwatch.kits.revisions import Revision
 from kitwatch.kits.rows import RULES_KEY, TALLY_KEY, Changes, Tally, read_tally
@@ -30,8 +31,8 @@ class Step:
     rejects: dict[int, Reject] = field(default_factory=dict)
     #: Positions of the rejects that a publisher had sent before. They are not to be stored again.
     repeated: set[int] = field(default_factory=set)
-    #: (kit, record) for each record of a kit that belongs to another engine.
-    strays: list[tuple[str, bytes]] = field(default_factory=list)
+    #: (key, record) for each record of a kit that belongs to another engine.
+    strays: list[tuple[bytes, bytes]] = field(default_factory=list)
 
     expired: int = 0
 
@@ -43,11 +44,14 @@ class Engine:
     """Joins events into the kits in `rows`, which it updates. It has no I/O and no clock of its own.
 
     After a step that could not be stored, `rows` is ahead of the storage and the engine must be dropped.
-    `owns` says whether a kit belongs here, where several engines share the kits.
+    `owns` says which of some kits, by key, belong here, where several engines share the kits.
     """
 
     def __init__(
-        self, rows: MutableMapping[bytes, bytes], rules: Rules, owns: Callable[[str], bool] | None = None
+        self,
+        rows: MutableMapping[bytes, bytes],
+        rules: Rules,
+        owns: Callable[[list[bytes]], Mask] | None = None,
     ) -> None:
         self._tally = read_tally(rows[TALLY_KEY]) if TALLY_KEY in rows else Tally()
         check_rules(rows, rules)
@@ -80,7 +84,7 @@ class Engine:
         if strays or refused:
             for at, owner in enumerate(ids):
                 if owner in strays:
-                    step.strays.append((owner, records[at]))
+                    step.strays.append((owner.encode(), records[at]))
                 elif fault := refused.get(owner):
                     step.rejects[at] = Reject(fault.reason, fault.detail, place(at), records[at])
         self._tally.records += len(records) - len(step.strays)
@@ -97,9 +101,6 @@ class Engine:
             self._expired.add(expired, step.changes)
             self._apply(step)
         return step
-
-    def kits(self) -> Iterator[Kit]:
-        return self._store.kits()
 
     def _group(
         self, records: Sequence[bytes], clock: int, place: Callable[[int], str], step: Step
@@ -160,13 +161,11 @@ class Engine:
             return strays, refused
         unknown = [kit for kit in kits if kit.encode() not in self._rows]
         if self._owns is not None:
-            strays = {kit for kit in unknown if not self._owns(kit)}
+            strays = set(compress(unknown, ~self._owns(list(map(str.encode, unknown)))))
         if self._expired:
-            for at in self._expired.contains(unknown).nonzero()[0]:
-                detail = (
-                    f"kit {unknown[at]!r} was closed longer ago than `revisable_for`; its outcome is final"
-                )
-                refused[unknown[at]] = Unusable("expired", detail)
+            for kit in compress(unknown, self._expired.contains(unknown)):
+                detail = f"kit {kit!r} was closed longer ago than `revisable_for`; its outcome is final"
+                refused[kit] = Unusable("expired", detail)
         for kit in strays | refused.keys():
             del kits[kit]
         return strays, refused

@@ -1,6 +1,6 @@
 """Kits held as rows: adding events to one, and the revision that follows."""
 
-from collections.abc import Iterator, MutableMapping
+from collections.abc import Mapping
 
 from kitwatch.kits import limits
 from kitwatch.kits.events import Event
@@ -30,7 +30,7 @@ _DECODED_BYTES = 16 << 20
 class KitStore:
     """Reads `rows` and never writes to it: what it would write goes into the caller's `changes`."""
 
-    def __init__(self, rows: MutableMapping[bytes, bytes], rules: Rules) -> None:
+    def __init__(self, rows: Mapping[bytes, bytes], rules: Rules) -> None:
         self._rows = rows
         self._rules = rules
         #: Large kits with the bytes in their segments, least recently used first.
@@ -80,11 +80,6 @@ class KitStore:
             HEADER.pack(FORMAT_VERSION, status, revision, kit.unmatched, segments, clock, ahead) + body
         )
         return revised
-
-    def kits(self) -> Iterator[Kit]:
-        for key, row in self._rows.items():
-            if key[0] != RESERVED:
-                yield self._load(key, row)
 
     def remove_closed(self, touched_before: int, most: int, changes: Changes) -> list[str]:
         """Remove completed and cancelled kits that have had no new event since then. Returns their ids."""

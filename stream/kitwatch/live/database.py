@@ -118,8 +118,8 @@ class Database:
                 "upgrade kitwatch"
             )
         self._db.executescript(
-            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON;"
-            "PRAGMA wal_autocheckpoint = 4000; PRAGMA cache_size = -16000"
+            "PRAGMA page_size = 16384; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
+            "PRAGMA fullfsync = ON; PRAGMA wal_autocheckpoint = 2000; PRAGMA cache_size = -16000"
         )
         if version == 0:
             self._db.executescript(_SCHEMA.format(id=uuid.uuid4()))

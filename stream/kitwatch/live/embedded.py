@@ -11,8 +11,10 @@ from typing import Any, TypeVar
 
 from kitwatch.errors import KitwatchError
 from kitwatch.kits.engine import MOST_EXPIRED_AT_ONCE, Engine, Step, apply_changes
+from kitwatch.kits.rejects import Reject
 from kitwatch.kits.revisions import decode_revision, encode_revision
 from kitwatch.kits.times import SECOND
+from kitwatch.live.batches import BatchQueue
 from kitwatch.live.clock import Clock, sweep_interval, wall_clock
 from kitwatch.live.database import Database, NotStored
 from kitwatch.live.monitor import Monitor
@@ -34,6 +36,7 @@ class Embedded(Pipeline):
         self._database = Database(Path(settings.data_dir))
         self._monitor = self.monitor = Monitor(settings, clock, self._database.id)
         self._thread = ThreadPoolExecutor(1, "join")
+        self._queue = BatchQueue(self._thread, self._process)
         self._loop = asyncio.get_running_loop()
         self._rows: dict[bytes, bytes] = {}
         self._engine: Engine | None = None
@@ -55,9 +58,9 @@ class Embedded(Pipeline):
             await self._on_thread(self._database.close)
             self._thread.shutdown()
 
-    async def ingest(self, records: Sequence[bytes], place: Callable[[int], str]) -> Step:
-        """Returns once the batch is durable and the figures include it. Raises NotStored."""
-        return await self._on_thread(lambda: self._advance(lambda e, now: e.process(records, now, place)))
+    async def ingest(self, records: Sequence[bytes], place: Callable[[int], str]) -> dict[int, Reject]:
+        """Returns the rejects by position once the batch is durable and in the figures. Raises NotStored."""
+        return await asyncio.wrap_future(self._queue.submit(records, place))
 
     def health(self) -> Health:
         waiting = {} if self._monitor.restored else {"monitor": "restoring from the data directory"}
@@ -109,6 +112,9 @@ class Embedded(Pipeline):
                 step = Step()
             if step.expired < MOST_EXPIRED_AT_ONCE:
                 due = self.clock() + sweep_interval(revisable_for)
+
+    def _process(self, records: Sequence[bytes], place: Callable[[int], str]) -> dict[int, Reject]:
+        return self._advance(lambda engine, now: engine.process(records, now, place)).rejects
 
     def _probe(self) -> None:
         """A run that is not ready gets no requests, so it must find out by itself that there is room."""

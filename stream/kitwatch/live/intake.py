@@ -36,14 +36,14 @@ async def post_events(pipeline: Pipeline, request: web.Request) -> web.Response:
     records = lines if len(numbers) == len(lines) else [lines[number - 1] for number in numbers]
     await pipeline.ready.wait()
     try:
-        step = await pipeline.ingest(records, lambda at: f"POST /events:{numbers[at]}")
+        rejects = await pipeline.ingest(records, lambda at: f"POST /events:{numbers[at]}")
     except NotStored as error:
         return refusal(507, f"{error}. Nothing of this request was stored; send it again")
     except KitwatchError as error:
         return refusal(503, str(error))
     rejected = [
         {"line": numbers[at], "reason": reject.reason, "detail": reject.detail}
-        for at, reject in sorted(step.rejects.items())
+        for at, reject in sorted(rejects.items())
     ]
     return web.json_response({"accepted": len(records) - len(rejected), "rejected": rejected})
 

@@ -5,6 +5,7 @@ import errno
 import gc
 import logging
 import signal
+import sys
 from collections.abc import Callable
 
 from aiohttp import web
@@ -25,6 +26,8 @@ def serve(make_pipeline: Callable[[], Pipeline]) -> None:
     # The state is millions of objects with no cycles among them: full collections would only pause the join.
     gc.freeze()
     gc.set_threshold(50_000, 20, 100)
+    # A transaction needs the interpreter several times, and must not wait 5 ms each time for a scrape.
+    sys.setswitchinterval(0.001)
     try:
         asyncio.run(_serve(make_pipeline))
     except BaseExceptionGroup as group:

@@ -9,7 +9,7 @@ from aiokafka import TopicPartition
 from kitwatch.errors import KitwatchError
 from kitwatch.kits.revisions import decode_revision
 from kitwatch.kits.rows import RESERVED
-from kitwatch.live.kafka.owner import home
+from kitwatch.live.kafka.homes import home
 from kitwatch.live.kafka.reader import SILENT_SECONDS, Reader, open_reader
 from kitwatch.live.kafka.topics import REPROCESS, Topics
 from kitwatch.live.monitor import Monitor

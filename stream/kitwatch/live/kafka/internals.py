@@ -7,6 +7,7 @@ Its own commits and recovery are switched off, because neither is exact (docs/gu
 import asyncio
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 from typing import Any, NamedTuple, Protocol
 
@@ -24,7 +25,7 @@ from mode.threads import WorkerThread
 # Wrapping each in a ConsumerRecord costs more than parsing its JSON does.
 PartitionRecords._consumer_record = lambda _self, _tp, record: record
 
-_FETCH_RECORDS = 10_000
+_FETCH_RECORDS = 5_000
 _THROTTLED_SECONDS = 0.02
 
 
@@ -59,12 +60,19 @@ class Batch:
     """One fetch from one partition, from offset `start` to before `end`. It may hold markers alone."""
 
     reader: Reading
-    topic: str
+    partition: TopicPartition
     start: int
     end: int
-    records: list[Any]
-    size: int
+    values: list[bytes]
+    offsets: list[int]
     reached_end: bool
+
+    @cached_property
+    def size(self) -> int:
+        return sum(map(len, self.values))
+
+    def place(self, at: int) -> str:
+        return f"{self.partition.topic}[{self.partition.partition}]@{self.offsets[at]}"
 
 
 class Member(Protocol):
@@ -143,9 +151,9 @@ class _FetchingThread(driver.AIOKafkaConsumerThread):
             now = progress(consumer, partition)
             if now is not None and now.position != start:
                 records = fetched.get(partition, [])
-                size = sum([len(record.value or b"") for record in records])
+                values, offsets = [each.value or b"" for each in records], [each.offset for each in records]
                 reached_end = now.position >= (now.stable_end or 0)
-                batch = Batch(reader, partition.topic, start, now.position, records, size, reached_end)
+                batch = Batch(reader, partition, start, now.position, values, offsets, reached_end)
                 reader.fetched(batch)
                 self.cursors[partition] = reader, now.position
                 batches[TP(*partition)] = [batch]

@@ -4,37 +4,33 @@ import asyncio
 import contextlib
 import logging
 import time
-from bisect import bisect_right
-from collections import defaultdict
-from collections.abc import Iterable
-from itertools import accumulate
+from collections import deque
 from typing import Any
 
 from aiokafka import TopicPartition
-from aiokafka.partitioner import murmur2
 
 from kitwatch.errors import KitwatchError
+from kitwatch.kits.columns import Mask
 from kitwatch.kits.engine import MOST_EXPIRED_AT_ONCE, Engine, Step
-from kitwatch.kits.revisions import encode_revision
 from kitwatch.kits.times import SECOND
 from kitwatch.live.clock import sweep_interval, wall_clock
+from kitwatch.live.kafka.homes import homes
 from kitwatch.live.kafka.internals import App, Batch
+from kitwatch.live.kafka.output import Output
 from kitwatch.live.kafka.reader import Offsets, open_reader
 from kitwatch.live.kafka.restoring import POSITION_KEY, check_input, encode_position, restore, stored_position
 from kitwatch.live.kafka.table import Shard
 from kitwatch.live.kafka.topics import Topics
-from kitwatch.live.kafka.transactions import Record, Writer, open_writer
+from kitwatch.live.kafka.transactions import Writer, open_writer
 from kitwatch.settings.schema import Settings
 
 #: Fetching pauses while this much waits, counting each record as 100 bytes more than it is.
 _WAITING_BYTES = 4 << 20
+#: The group's offsets serve only lag tools, and cost a transaction two more round trips. So they go with
+#: one only after this many records or seconds, or alone once the input falls quiet.
+_TELL_RECORDS, _TELL_SECONDS, _QUIET_SECONDS = 500, 5, 0.2
 
 log = logging.getLogger(__name__)
-
-
-def home(key: bytes, partitions: int) -> int:
-    """The partition that a kit belongs to: where Java's and Python's clients would send its id."""
-    return int((murmur2(key) & 0x7FFFFFFF) % partitions)
 
 
 class Owner:
@@ -47,12 +43,15 @@ class Owner:
         self.committed: Offsets = {}
         self.committed_at = 0.0
         self.commits = 0
+        #: The offsets that the group has been told, and when.
+        self._told: Offsets = {}
+        self._told_at = 0.0
         self.engine: Engine | None = None
         self._shard = shard
         self._topics = topics
         self._settings = settings
         self._changelog = TopicPartition(topics.changelog, partition)
-        self._inbox: list[Batch] = []
+        self._inbox: deque[Batch] = deque()
         self._wake = asyncio.Event()
         self._released = False
         #: Per input topic, whether all that it held at the latest look has been taken.
@@ -91,10 +90,12 @@ class Owner:
             self._caught_up = {tp.topic: offset >= ends[tp] for tp, offset in position.items()}
             engine = Engine(self._shard.rows, self._settings.rules(), self._owns)
             self.engine, self.committed, self.committed_at = engine, position, time.time()
+            # The former owner may have died before it told the group.
+            self._told = {} if any(position.values()) else position
             seconds = time.monotonic() - started
             log.info("partition %d: took over %d kits in %.1f s", self.partition, engine.kits_held, seconds)
             if position != stored:
-                await self._commit(writer, Step(), position)
+                await self._commit(writer, self._output(), position)
             await app.read(self, position)
             await self._work(engine, writer)
 
@@ -108,66 +109,62 @@ class Owner:
             if may_sweep and now >= sweep_at:
                 step = engine.expire(now - revisable_for)
                 if step.expired:
-                    await self._commit(writer, step, self.committed)
+                    await self._commit(writer, self._output().add(step), self.committed)
                 if step.expired < MOST_EXPIRED_AT_ONCE:
                     sweep_at = now + sweep_interval(revisable_for)
             elif self._inbox:
                 next_at = time.monotonic() + pause
                 await self._commit(writer, *self._process(engine, now))
                 await asyncio.sleep(next_at - time.monotonic())
+            elif self._told != self.committed:
+                if not await self._woken(_QUIET_SECONDS):
+                    await writer.commit({}, self.committed)
+                    self._told = self.committed
             else:
-                self._wake.clear()
-                with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout((sweep_at - now) / SECOND if may_sweep else None):
-                        await self._wake.wait()
+                await self._woken((sweep_at - now) / SECOND if may_sweep else None)
 
-    def _process(self, engine: Engine, now: int) -> tuple[Step, Offsets]:
-        batches, self._inbox = self._inbox, []
-        position = dict(self.committed)
-        for batch in batches:
-            partition = TopicPartition(batch.topic, self.partition)
+    async def _woken(self, seconds: float | None) -> bool:
+        self._wake.clear()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._wake.wait()
+        return self._wake.is_set()
+
+    def _process(self, engine: Engine, now: int) -> tuple[Output, Offsets]:
+        """Fetch by fetch, so that the objects of one are freed while the processor's cache still has them."""
+        output, position = self._output(), dict(self.committed)
+        self._shard.read_until = None
+        while self._inbox:
+            batch = self._inbox.popleft()
+            partition = batch.partition
             if batch.start != position[partition]:
                 raise KitwatchError(f"{partition} jumped from offset {position[partition]} to {batch.start}")
             position[partition] = batch.end
-            self._caught_up[batch.topic] = batch.reached_end
+            self._caught_up[partition.topic] = batch.reached_end
             self._taken_bytes += _weight(batch)
-        firsts = [0, *accumulate(len(batch.records) for batch in batches)]
+            output.add(engine.process(batch.values, now, batch.place))
+        return output, position
 
-        def place(at: int) -> str:
-            which = bisect_right(firsts, at) - 1
-            batch = batches[which]
-            return f"{batch.topic}[{self.partition}]@{batch.records[at - firsts[which]].offset}"
+    def _output(self) -> Output:
+        return Output(self._topics, self.partition, self._settings.measure_from)
 
-        self._shard.read_until = None
-        values = [record.value or b"" for batch in batches for record in batch.records]
-        return engine.process(values, now, place), position
-
-    async def _commit(self, writer: Writer, step: Step, position: Offsets) -> None:
-        topics, measure_from = self._topics, self._settings.measure_from
+    async def _commit(self, writer: Writer, output: Output, position: Offsets) -> None:
         self._shard.read_until = None  # the rows are ahead of the changelog until this succeeds
-        self._shard.rows[POSITION_KEY] = step.changes[POSITION_KEY] = encode_position(position)
-        rerouted: dict[TopicPartition, list[Record]] = defaultdict(list)
-        for kit, record in step.strays:
-            key = kit.encode()
-            rerouted[TopicPartition(topics.rerouted, home(key, topics.partitions))].append((key, record))
-        records: dict[TopicPartition, Iterable[Record]] = {
-            self._changelog: step.changes.items(),
-            TopicPartition(topics.kit_delays, self.partition): (
-                (revision.outcome.kit.encode(), encode_revision(revision, measure_from))
-                for revision in step.revisions
-            ),
-            TopicPartition(topics.rejected, self.partition): (
-                (None, reject.encode()) for reject in step.new_rejects()
-            ),
-        }
-        ends = await writer.commit(records | rerouted, position)
+        self._shard.rows[POSITION_KEY] = row = encode_position(position)
+        output.add(Step({POSITION_KEY: row}))
+        untold = sum(position.values()) - sum(self._told.values())
+        tell = untold >= _TELL_RECORDS or time.monotonic() - self._told_at >= _TELL_SECONDS
+        ends = await writer.commit(output.records(), position if tell else {})
+        if tell:
+            self._told, self._told_at = position, time.monotonic()
         self._shard.read_until = ends[self._changelog]
         self.committed, self.committed_at = position, time.time()
         self.commits += 1
 
-    def _owns(self, kit: str) -> bool:
-        return home(kit.encode(), self._topics.partitions) == self.partition
+    def _owns(self, keys: list[bytes]) -> Mask:
+        owned: Mask = homes(keys, self._topics.partitions) == self.partition
+        return owned
 
 
 def _weight(batch: Batch) -> int:
-    return batch.size + 100 * len(batch.records)
+    return batch.size + 100 * len(batch.values)

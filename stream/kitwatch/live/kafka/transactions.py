@@ -1,7 +1,7 @@
 """The one writer of a partition's output."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+from collections.abc import AsyncIterator, Awaitable, Iterable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from typing import Any, TypeAlias
 
@@ -32,12 +32,14 @@ class Writer:
         async with asyncio.timeout(COMMIT_SECONDS):
             await producer.begin_transaction()
             # aiokafka would commit although a batch had failed, so every result is awaited first.
-            *ends, _ = await asyncio.gather(
-                *(self._send(partition, built) for partition, built in batches.items()),
-                producer.send_offsets_to_transaction(consumed, self._group),
-            )
+            sends: list[Awaitable[Any]] = [
+                self._send(partition, built) for partition, built in batches.items()
+            ]
+            if consumed:
+                sends.append(producer.send_offsets_to_transaction(consumed, self._group))
+            ends = await asyncio.gather(*sends)
             await producer.commit_transaction()
-        return dict(zip(batches, ends, strict=True))
+        return dict(zip(batches, ends, strict=False))
 
     def _batches(self, records: Iterable[Record]) -> list[Any]:
         batches = [self._producer.create_batch()]
@@ -67,7 +69,7 @@ async def open_writer(options: dict[str, Any], group: str, partition: int) -> As
         transaction_timeout_ms=_TRANSACTION_TIMEOUT_MS,
         request_timeout_ms=REQUEST_TIMEOUT_MS,
         max_batch_size=_BATCH_BYTES,
-        compression_type="lz4",
+        compression_type="snappy",  # aiokafka's lz4 is the slow, high-compression kind
     )
     try:
         await producer.start()
