@@ -14,7 +14,7 @@ from tests.kafka.broker import Broker
 
 _LIVE = {"throughput": throughput, "latency": latency, "scaling": scaling, "size": size, "rest": rest}
 #: These need no broker, and also run alone, as `python -m benchmarks.NAME`.
-_ALONE = ("replay", "allocation")
+_ALONE = ("replay", "allocation", "page")
 
 
 def main():

@@ -1,3 +1,3 @@
-from kitwatch.cli.main import main
+from kitwatch.cli.main import script
 
-raise SystemExit(main())
+script()

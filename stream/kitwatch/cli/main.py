@@ -1,11 +1,13 @@
 """The `kitwatch` command."""
 
 import argparse
+import contextlib
 import importlib
 import logging
 import os
 import sys
 from collections.abc import Sequence
+from typing import NoReturn
 
 from kitwatch.errors import KitwatchError, UsageError
 
@@ -19,6 +21,14 @@ _COMMANDS = {
     "whatif": "show what faster items or suppliers would save",
     "simulate": "write a synthetic log to standard output",
 }
+
+
+def script() -> NoReturn:
+    """Ends the process without freeing each of its objects first, which takes seconds with many kits."""
+    status = main()
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+    os._exit(status)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

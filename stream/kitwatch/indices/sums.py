@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from kitwatch.kits.columns import Int64
 
-# Any span within 1970 to 2100 is below 2**52 microseconds, so both parts are below 2**26: bincount's
-# floats add 2**27 of them exactly, and 64-bit integers 2**37.
+# Any span within 1970 to 2100 is below 2**52 microseconds, so both parts are below 2**26, and 64 bits
+# hold the sum of 2**37 of them.
 _BITS = 26
 _LOW = (1 << _BITS) - 1
 _DENSE_KEYS = 1 << 21
@@ -26,15 +26,18 @@ class Sums:
 
     @classmethod
     def of(cls, lines: NDArray[Any], names: NDArray[Any], columns: Sequence[NDArray[Any] | None]) -> Self:
-        """A column of None counts rows; one of booleans counts those that are true."""
+        """A column of None counts rows; one of booleans counts the true ones. No value is negative."""
         keys, row = group(lines, names)
         parts = np.zeros((len(keys), len(columns), 2), np.int64)
         for at, values in enumerate(columns):
             if values is None or values.dtype == bool:
                 parts[:, at, 1] = np.bincount(row if values is None else row[values], minlength=len(keys))
+            elif int(values.max(initial=0)) * len(values) < 1 << 63:
+                whole = _add_up(values, row, len(keys))
+                parts[:, at, 0], parts[:, at, 1] = whole >> _BITS, whole & _LOW
             else:
-                parts[:, at, 0] = np.bincount(row, values >> _BITS, len(keys))
-                parts[:, at, 1] = np.bincount(row, values & _LOW, len(keys))
+                parts[:, at, 0] = _add_up(values >> _BITS, row, len(keys))
+                parts[:, at, 1] = _add_up(values & _LOW, row, len(keys))
         return cls(keys, parts)
 
     @property
@@ -68,6 +71,12 @@ class Sums:
     def floats(self) -> NDArray[np.float64]:
         """By row and column, rounded: for ranking and for metrics."""
         return self.parts[:, :, 0] * float(1 << _BITS) + self.parts[:, :, 1]
+
+
+def _add_up(values: Int64, row: NDArray[np.intp], rows: int) -> Int64:
+    sums = np.zeros(rows, np.int64)
+    np.add.at(sums, row, values)
+    return sums
 
 
 def group(lines: NDArray[Any], names: NDArray[Any]) -> tuple[Int64, NDArray[np.intp]]:
