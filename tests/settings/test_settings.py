@@ -42,7 +42,7 @@ def test_flags_beat_variables_which_beat_the_file(load):
         ("window: soon", "`window`: expected a duration"),
         ("kit_types: {pc: {items: {cpu: -1}}}", "`kit_types.pc.items.cpu`: -1 is out of range"),
         ("kit_types: {pc: [{items: [a]}, {items: [b]}]}", "a `valid_from` of its own"),
-        ("kit_types: {pc: {valid_from: soon, items: [a]}}", "`kit_types.pc`: a `valid_from` is not"),
+        ("kit_types: {pc: {valid_from: soon, items: [a]}}", "`kit_types.pc`: `valid_from` 'soon' is not"),
         ("port: 1\nport: 2", "k.yaml:2: `port` is given twice"),
         ("kafka:\n\tpartitions: 2", "indent with spaces"),
         ("- a", "expected keys with values"),
@@ -58,6 +58,11 @@ def test_a_fault_names_its_key_and_the_nearest_valid_one(load, text, words):
 def test_ids_stay_text_in_any_usual_encoding(load, encoding):
     rules = load("kit_types:\n  007: {items: [no, 1.10, Gehäuse]}", encoding=encoding).rules()
     assert rules.bills["007"][0].items == (("1.10", 1), ("Gehäuse", 1), ("no", 1))
+
+
+def test_a_stray_windows_byte_leaves_the_other_accents_alone(tmp_path):
+    (tmp_path / "k.yaml").write_bytes("kit_types: {Büro: {items: [a]}}".encode() + b"  # f\xfcr")
+    assert list(load_settings(tmp_path / "k.yaml", None, {}).kit_types) == ["Büro"]
 
 
 def test_durations_take_the_usual_spellings(load):

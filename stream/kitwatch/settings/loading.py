@@ -30,7 +30,8 @@ def load_settings(
         given = merge(given, layer)
     for key, value in (overrides or {}).items():
         given = merge(given, nested(key.split("."), from_value(value, "")))
-    return check(given, Settings)
+    # A fault between keys belongs to no one line, and perhaps not to the file at all.
+    return check(Given(given.value, "") if isinstance(given.value, dict) else given, Settings)
 
 
 def _variables(environ: Mapping[str, str]) -> Iterator[Given]:

@@ -27,7 +27,10 @@ class BillSettings(Struct, frozen=True):
     def bill(self, zone: tzinfo) -> Bill:
         needs = self.items if isinstance(self.items, dict) else dict.fromkeys(self.items, 1.0)
         items = sorted((item, int(need) if need == int(need) else need) for item, need in needs.items())
-        return Bill(0 if self.valid_from is None else parse_instant(self.valid_from, zone), tuple(items))
+        try:
+            return Bill(0 if self.valid_from is None else parse_instant(self.valid_from, zone), tuple(items))
+        except ValueError as error:
+            raise ValueError(f"`valid_from` {self.valid_from!r} {error}") from None
 
 
 class Settings(Struct, frozen=True):
@@ -73,7 +76,7 @@ def _versions(name: str, given: BillSettings | list[BillSettings], zone: tzinfo)
     try:
         bills = [version.bill(zone) for version in (given if isinstance(given, list) else [given])]
     except ValueError as error:
-        raise ValueError(f"`kit_types.{name}`: a `valid_from` {error}") from None
+        raise ValueError(f"`kit_types.{name}`: {error}") from None
     if len({bill.valid_from for bill in bills}) < len(bills):
         raise ValueError(f"`kit_types.{name}`: each version needs a `valid_from` of its own")
     return tuple(sorted(bills, key=lambda bill: bill.valid_from))
