@@ -5,11 +5,11 @@ import re
 import ssl
 from typing import Any
 
-from kafka.errors import KafkaTimeoutError
-
 from kitwatch.errors import UsageError
 from kitwatch.settings.kafka import KafkaSettings
 from kitwatch.settings.schema import Settings
+
+_CLOSED = "the broker hung up. Authentication may have failed, or it may expect TLS"
 
 
 def client_options(settings: Settings) -> dict[str, Any]:
@@ -28,7 +28,7 @@ def client_options(settings: Settings) -> dict[str, Any]:
 
 
 class ClientLog(logging.Handler):
-    """Takes the clients' own logs, which repeat every retry, and keeps the latest connection failure.
+    """Takes the clients' own logs, which repeat every retry, and keeps why connecting failed.
 
     kafka-python reports a refused password or certificate only there; what it raises is a time-out.
     """
@@ -42,9 +42,12 @@ class ClientLog(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if isinstance(record.args, tuple) and re.search("Connection (failed|lost)", str(record.msg)):
-            cause = record.args[-1]
-            if not self.failure or not isinstance(cause, KafkaTimeoutError):  # the last try always times out
-                self.failure = describe(cause)
+            cause = describe(record.args[-1])
+            # kafka-python loses a refusal that arrives together with the closing of the connection.
+            if "socket disconnected" in cause:
+                self.failure = self.failure or _CLOSED
+            elif not self.failure or "KafkaTimeoutError" not in cause:  # the last try may always time out
+                self.failure = cause
 
 
 def describe(error: object) -> str:

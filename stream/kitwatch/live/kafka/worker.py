@@ -155,9 +155,10 @@ class Worker:
             problem = f"partition {owner.partition} could not commit ({describe(error)})"
             if failures[owner.partition] >= _ATTEMPTS:
                 self._ask_to_stop(KitwatchError(f"{problem}, {_ATTEMPTS} times in a row; nothing is lost"))
-            elif self._owners is not None:
+                return
+            log.warning("%s; it will be restored from the changelog after a rebalance", problem)
+            if self._owners is not None:
                 # Taking it straight back could fence a rightful new owner, so the group decides.
-                log.warning("%s; restoring it from the changelog after a rebalance", problem)
                 await self._app.rejoin()
         except Exception as error:
             self._ask_to_stop(error)
