@@ -29,7 +29,8 @@ def main():
     print(f"{os.cpu_count()} cores, Python {sys.version.split()[0]}")
     with tempfile.TemporaryDirectory(prefix="kitwatch-bench-") as directory, Broker() as broker:
         bench = Bench(broker, Path(directory))
-        for part in args.parts or [*_LIVE, *_ALONE]:
+        # These go first, because a child's peak memory starts from its parent's, which the logs raise.
+        for part in args.parts or [*_ALONE, *_LIVE]:
             print(f"\n{part}", flush=True)
             if part in _LIVE:
                 _LIVE[part].measure(bench, args.rounds, args.scale)

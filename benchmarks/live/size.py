@@ -14,7 +14,7 @@ from kitwatch.live.clock import wall_clock
 from tests.events import whole_kit
 from tests.running import Run, as_record
 
-_PLANT_EVENTS, _ENDLESS_EVENTS = 6_000_000, 4_200_000
+_PLANT_EVENTS, _ENDLESS_EVENTS = 6_000_000, 10_000_000
 
 
 def measure(bench, rounds, scale):
@@ -76,11 +76,11 @@ def _large_plant(log):
 
 
 def _endless_feed(log):
+    """Over two years of a plant. History is trimmed up to a minute apart, so memory rises and falls."""
     with Run(quiet=True, env={"KITWATCH_REVISABLE_FOR": "5s"}) as run:
-        process, sizes = psutil.Process(run.process.pid), {}
-        for stored in post_log(run, log.path):
-            fifth = (stored - 1) * 5 // log.truth.events
-            sizes[fifth] = max(sizes.get(fifth, 0), process.memory_info().rss)
+        process, sizes = psutil.Process(run.process.pid), [0] * 10
+        for stored in post_log(run, log.path, clients=8):
+            tenth = (stored - 1) * 10 // log.truth.events
+            sizes[tenth] = max(sizes[tenth], process.memory_info().rss)
         check_report(run.report(), log.truth)
-    print("  a feed whose kits expire, peak MB in each fifth:", *(f"{size >> 20}" for size in sizes.values()))
-    print(f"  late growth: {(sizes[4] - sizes[2]) / (log.truth.completed * 0.4):.0f} bytes a kit")
+    print("  a feed whose kits expire, peak MB in each tenth:", *(size >> 20 for size in sizes))
