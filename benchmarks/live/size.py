@@ -76,7 +76,7 @@ def _large_plant(log):
 
 
 def _endless_feed(log):
-    """Over two years of a plant. History is trimmed up to a minute apart, so memory rises and falls."""
+    """Over two years of a plant, which is several times the history that a monitor keeps."""
     with Run(quiet=True, env={"KITWATCH_REVISABLE_FOR": "5s"}) as run:
         process, sizes = psutil.Process(run.process.pid), [0] * 10
         for stored in post_log(run, log.path, clients=8):

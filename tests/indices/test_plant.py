@@ -79,6 +79,7 @@ def test_history_drops_only_what_is_old_on_both_clocks():
     join = Join()
     join.feed(*whole_kit("old", {"a": 1}), *whole_kit("new", {"a": 100}))
     history, middle = join.plant.history, oracle.micros(at(50))
+    assert [history.spare(middle * 2, clock) for clock in (CLOCK, CLOCK + 1)] == [0, 2]
     history.trim(middle, received_before=CLOCK)
     assert (len(history), history.trimmed_until) == (2, None)
     history.trim(middle, received_before=CLOCK + 1)

@@ -75,14 +75,14 @@ def test_the_whole_pipeline_runs_on_a_secured_listener(secured, keys, name, way)
 
 
 def test_a_wrong_password_is_named_as_the_cause_and_never_shown(secured, keys, name):
-    env = variables(secured, keys, name, "SCRAM-SHA-512", password="wrong-secret", connect_timeout="4s")
+    env = variables(secured, keys, name, "SCRAM-SHA-512", password="wrong-secret")
     said = kitwatch("run", "--port", 0, env=env, status=1).stderr
     assert "Authentication" in said
     assert "wrong-secret" not in said
 
 
 def test_a_broker_with_an_untrusted_certificate_is_refused(secured, keys, name):
-    env = variables(secured, keys, name, "PLAIN", ca_file=keys / "stranger.crt", connect_timeout="4s")
+    env = variables(secured, keys, name, "PLAIN", ca_file=keys / "stranger.crt")
     assert "certificate" in kitwatch("publish", "-", stdin=LOG, env=env, status=1).stderr.lower()
 
 

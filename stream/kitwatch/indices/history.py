@@ -61,6 +61,11 @@ class History:
     def between(self, after: int = -1, until: int = NEVER) -> KitColumns:
         return concatenate(self.parts(after, until))
 
+    def spare(self, completed_until: int, received_before: int) -> int:
+        """At least this many kits would go with a `trim`."""
+        old = (chunk for chunk in self.chunks if chunk.received_at < received_before)
+        return sum(len(chunk.kits) for chunk in old if chunk.latest <= completed_until)
+
     def trim(self, completed_until: int, received_before: int) -> None:
         """Drop the kits that are old both in event time and on the receiver's clock."""
         for at, chunk in enumerate(self.chunks):

@@ -92,13 +92,13 @@ class Monitor:
         while True:
             await asyncio.sleep(1)
             await self._refresh_all()
-            if time.monotonic() >= self._alerts_due:
-                may_trim, now = caught_up(), self._plant.now
+            history, may_trim = self._plant.history, caught_up()
+            old = (self._plant.now or 0) - self._horizon, self._clock() - self._settings.revisable_for
+            # Kits go only after alerts have seen them, so a fast feed must bring the alerts forward.
+            if time.monotonic() >= self._alerts_due or (may_trim and 5 * history.spare(*old) > len(history)):
                 await self._find_alerts()
-                if may_trim and now is not None:
-                    self._plant.history.trim(
-                        now - self._horizon, self._clock() - self._settings.revisable_for
-                    )
+                if may_trim:
+                    history.trim(*old)
             if time.monotonic() >= save_at:
                 await self.save()
                 save_at = time.monotonic() + _SNAPSHOT_SECONDS

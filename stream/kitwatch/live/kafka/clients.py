@@ -44,10 +44,14 @@ class ClientLog(logging.Handler):
         if isinstance(record.args, tuple) and re.search("Connection (failed|lost)", str(record.msg)):
             cause = describe(record.args[-1])
             # kafka-python loses a refusal that arrives together with the closing of the connection.
-            if "socket disconnected" in cause:
-                self.failure = self.failure or _CLOSED
-            elif not self.failure or "KafkaTimeoutError" not in cause:  # the last try may always time out
-                self.failure = cause
+            cause = _CLOSED if re.search("socket disconnected|reset by peer|Broken pipe", cause) else cause
+            self.failure = max(cause, self.failure, key=_how_telling)
+
+
+def _how_telling(failure: str) -> tuple[bool, ...]:
+    """Retries fail in several ways, and the last one may always time out."""
+    refusal = re.search("Sasl|SSL", failure) is not None and "KafkaTimeoutError" not in failure
+    return refusal, failure == _CLOSED, "KafkaTimeoutError" not in failure and bool(failure), bool(failure)
 
 
 def describe(error: object) -> str:
