@@ -28,16 +28,16 @@ def main():
     compileall.compile_dir(Path(__file__).parents[1] / "stream", quiet=1)  # as an installed copy is
     print(f"{os.cpu_count()} cores, Python {sys.version.split()[0]}")
     with tempfile.TemporaryDirectory(prefix="kitwatch-bench-") as directory, Broker() as broker:
-        bench = Bench(broker, Path(directory))
+        bench, failed = Bench(broker, Path(directory)), []
         # These go first, because a child's peak memory starts from its parent's, which the logs raise.
         for part in args.parts or [*_ALONE, *_LIVE]:
             print(f"\n{part}", flush=True)
             if part in _LIVE:
                 _LIVE[part].measure(bench, args.rounds, args.scale)
-            else:
-                subprocess.run(
-                    [sys.executable, "-m", f"benchmarks.{part}"], check=False
-                )  # a missed target ends no run
+            elif subprocess.run([sys.executable, "-m", f"benchmarks.{part}"], check=False).returncode:
+                failed.append(part)
+    if failed:
+        sys.exit(f"failed: {', '.join(failed)}")
 
 
 if __name__ == "__main__":

@@ -63,7 +63,7 @@ def solve_with_highs(problem, algorithm):
     highs = highspy.Highs()
     highs.silent()
     highs.setOptionValue("solver", algorithm)
-    highs.setOptionValue("run_crossover", "off")
+    highs.setOptionValue("run_crossover", "choose")  # only if the interior point method stalls
     highs.setOptionValue("ipm_optimality_tolerance", 1e-4)
     upper = np.concatenate([np.full(kits + ITEMS, np.inf), np.tile(depth, ITEMS)])
     highs.addVars(len(upper), np.zeros_like(upper), upper)
@@ -80,6 +80,7 @@ def solve_with_highs(problem, algorithm):
     price = np.diff(CHORDS) / depth
     add_rows(0.0, BUDGET / CURVE.half_cost, piece.reshape(1, -1), np.tile(price, ITEMS))
     highs.run()
+    assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal, highs.getModelStatus()
     return problem.mean_delay(np.exp2(-np.array(highs.getSolution().col_value)[piece] @ price))
 
 

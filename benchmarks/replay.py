@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from benchmarks.log import Truth, write_log, write_table
 
-MOST_RATIO, MOST_MEGABYTES, MOST_GROWTH = 2, 500, 12
+MOST_RATIO, MOST_MEGABYTES, MOST_GROWTH, MOST_KIT_BYTES = 2, 500, 12, 1000
 _PEER = Path(__file__).with_name("replay_duckdb.py")
 
 
@@ -42,11 +42,16 @@ def main() -> None:
             print(f"{name}: {truth.completed:,} kits, {truth.events:,} events")
             seconds = _show("kitwatch", ours)
             _verdict("time against DuckDB", seconds / _show("DuckDB", theirs), MOST_RATIO)
-            _verdict("peak MB", max(timing.megabytes for timing in ours), MOST_MEGABYTES)
+            _verdict("peak MB", peak := max(timing.megabytes for timing in ours), MOST_MEGABYTES)
             if not args.no_growth:
-                truth = _generate(write, path, 10 * args.events)
-                longer = _show("kitwatch, 10x", [_kitwatch(path, truth) for _ in range(3)])
-                _verdict("time for ten times the events", longer / seconds, MOST_GROWTH)
+                more = _generate(write, path, 10 * args.events)
+                longer = [_kitwatch(path, more) for _ in range(3)]
+                growth = _show("kitwatch, 10x", longer) / seconds
+                _verdict("time for ten times the events", growth, MOST_GROWTH)
+                added = (max(timing.megabytes for timing in longer) - peak) * 1e6
+                _verdict(
+                    "bytes for each further kit", added / (more.completed - truth.completed), MOST_KIT_BYTES
+                )
             path.unlink()
 
 
