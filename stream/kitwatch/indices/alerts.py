@@ -1,6 +1,8 @@
 """Alerts, as a pure function of the kits."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
+from itertools import chain
 from typing import Literal
 
 from msgspec import Struct
@@ -37,17 +39,25 @@ def lookback(settings: AlertSettings) -> int:
     return (max(drift.LOOKBACK, stalls.LOOKBACK) + closures.LOOKBACK) * tick_length(settings)
 
 
-def find_alerts(kits: Sequence[KitColumns], names: Names, now: int, settings: AlertSettings) -> list[Alert]:
+def find_alerts(
+    kits: Sequence[KitColumns],
+    names: Names,
+    now: int,
+    settings: AlertSettings,
+    threads: Executor | None = None,
+) -> list[Alert]:
     """Every episode up to `now`, oldest first. `kits` holds completed and open kits in any order."""
     watched = concatenate([_watched(part) for part in kits])
     if not (watched.completed_at <= now).any():
         return []
     watch = Watch(watched, now, settings)
     tied = ties(watched)
-    alerts: list[Alert] = []
-    for block in blocks_of(watch):
-        alerts += _drifts(watch, block, Ledger(watch, tied, block), names)
-        alerts += _stalls(watch, block, names)
+
+    def search(make_block: Callable[[], Block]) -> list[Alert]:
+        block = make_block()
+        return [*_drifts(watch, block, Ledger(watch, tied, block), names), *_stalls(watch, block, names)]
+
+    alerts = chain.from_iterable((threads.map if threads else map)(search, blocks_of(watch)))
     return sorted(alerts, key=lambda alert: (alert.fired_at, alert.kind, alert.item, alert.line or ""))
 
 

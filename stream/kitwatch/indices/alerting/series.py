@@ -1,6 +1,7 @@
 """The kits' item rows, split into blocks of whole items that are small enough for the processor's cache."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -46,7 +47,8 @@ class Block:
         return [slice(start, start + size) for start in range(0, looks, size)]
 
 
-def blocks_of(watch: Watch) -> Iterator[Block]:
+def blocks_of(watch: Watch) -> list[Callable[[], Block]]:
+    """Each makes its block when called, on any thread."""
     kits = watch.kits
     # Side by side, a kit's facts cost each of its rows one trip to memory instead of four.
     facts = np.stack([kits.line, kits.completed_at, kits.ordered_at, kits.clock], axis=1)
@@ -54,7 +56,10 @@ def blocks_of(watch: Watch) -> Iterator[Block]:
     rows_up_to_item = np.cumsum(np.bincount(kits.item))
     block_of_item = rows_up_to_item // _BLOCK_ROWS
     by_block = block_of_item.astype(np.uint16).take(kits.item).argsort(kind="stable")
-    for rows in np.split(by_block, rows_up_to_item[run_starts(block_of_item)[1:] - 1]):
-        if len(rows):
-            kit = kit_of_row.take(rows).astype(np.int64)
-            yield Block(watch, rows, kit, facts.take(kit, axis=0))
+
+    def make(rows: Int64) -> Block:
+        kit = kit_of_row.take(rows).astype(np.int64)
+        return Block(watch, rows, kit, facts.take(kit, axis=0))
+
+    parts = np.split(by_block, rows_up_to_item[run_starts(block_of_item)[1:] - 1])
+    return [partial(make, rows) for rows in parts if len(rows)]
