@@ -14,8 +14,9 @@ import xlsxwriter
 import zstandard
 
 from kitwatch.errors import KitwatchError
+from tests.commands import kitwatch
 from tests.events import PAPER, arrival, order
-from tests.logs.reading import HEADER, arrivals, faults, kits_of, read
+from tests.logs.reading import HEADER, arrivals, faults, kits_of, read, save
 from tests.running import as_record
 
 HEADERS = ["kit", "item", "ordered_at", "arrived_at", "supplier"]
@@ -198,6 +199,16 @@ def test_a_reject_names_its_line_and_keeps_its_bytes(tmp_path, filler):
 def test_line_numbers_hold_across_blocks_and_blank_lines(tmp_path):
     rows = [f"kit-{number},item,1" if number % 1000 else "" for number in range(40_000)]
     assert faults(read(tmp_path, ["kit,item,delay", *rows, "bad,a,soon"])) == [("file1:40002", "bad_value")]
+
+
+@pytest.mark.parametrize("is_pipe", [False, True])
+def test_rejects_keep_their_bytes_from_any_block(tmp_path, is_pipe):
+    bad = {0: "first,a,soon", 20_000: "später,a,soon", 39_000: '"two\nlines",a,soon', 39_999: "last,a,soon"}
+    rows = [bad.get(number, f"kit-{number},item,1") for number in range(40_000)]
+    text, kept = "\r\n".join(["kit,item,delay", *rows]), tmp_path / "rejects.jsonl"
+    source = "-" if is_pipe else save(tmp_path, text)
+    kitwatch("replay", source, "--rejects", kept, stdin=text)
+    assert [json.loads(line)["data"] for line in kept.read_text().splitlines()] == list(bad.values())
 
 
 def test_a_broken_first_line_does_not_hide_a_log(tmp_path):

@@ -54,7 +54,6 @@ class Account:
         return sum(file.rows for file in self.files)
 
     def count(self, completed: KitColumns, still_open: KitColumns) -> None:
-
         self.single_item_kits = int(np.count_nonzero(completed.size == 1))
         is_last = completed.arrived == completed.per_row(completed.completed_at)
         tied = completed.per_kit(np.add, is_last.astype(np.int32)) > 1

@@ -7,6 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from kitwatch.kits.columns import Int32, Vocabulary
+from kitwatch.logs.arrays import to_array
 
 #: The code of null. As an index it finds the last entry, which tables by code keep for it.
 NO_NAME = -1
@@ -27,8 +28,7 @@ class Codebook:
         return len(self.names())
 
     def encode(self, names: pl.Series) -> Int32:
-        codes = names.cast(self.kind).to_physical().fill_null(2**32 - 1)
-        encoded = codes.to_numpy().view(np.int32)
+        encoded = to_array(names.cast(self.kind).to_physical(), 2**32 - 1).view(np.int32)
         self._highest.append(int(encoded.max(initial=NO_NAME)))
         return encoded
 

@@ -16,7 +16,7 @@ from kitwatch.settings.reading import ReadingSettings
 class Column:
     file: str
     header: str
-    #: As they stand in the file.
+    #: As they stand in the file, though they may be held as categories.
     cells: pl.Series
     lines: Int64
     reading: ReadingSettings
@@ -40,7 +40,7 @@ class Column:
         return f"{self.file}: the column {self.header!r}"
 
     def trim(self, cells: pl.Series) -> pl.Series:
-        texts = cells.str.strip_chars(BLANKS)
+        texts = cells.cast(pl.String).str.strip_chars(BLANKS)
         is_empty = texts.is_in(["", *(text.strip(BLANKS) for text in self.reading.na)]).fill_null(False)
         return texts.set(is_empty, None) if is_empty.any() else texts
 
@@ -49,7 +49,9 @@ class Column:
 
     def refuse(self, is_faulty: pl.Series, reason: str, fault: str, *, suggest_na: bool = False) -> None:
         rows = is_faulty.arg_true()
-        for row, text in zip(rows, self.cells.gather(rows).str.strip_chars(BLANKS), strict=True):
+        for row, text in zip(
+            rows, self.cells.gather(rows).cast(pl.String).str.strip_chars(BLANKS), strict=True
+        ):
             detail = f"the column {self.header!r} {fault}"
             if text:
                 detail += f": {text[:60]!r}"

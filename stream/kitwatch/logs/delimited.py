@@ -4,7 +4,8 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from itertools import chain, islice
 
 import numpy as np
@@ -23,9 +24,13 @@ _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*')
 _SAMPLE_BYTES = 1 << 20
 
 
-def read_delimited(blocks: Iterator[bytes], name: str, reading: ReadingSettings) -> Sheet:
+def read_delimited(
+    blocks: Iterator[bytes], again: Callable[[], Iterator[bytes]], name: str, reading: ReadingSettings
+) -> Sheet:
+    """`again` gives the blocks once more, for quoting rejected rows."""
     account = FileAccount(name, "")
-    first = mend(next(blocks), account.note_western)
+    mended = partial(mend, on_mended=account.note_western)
+    first = mended(next(blocks))
     sample = list(islice(_lines(first[:_SAMPLE_BYTES].decode(errors="replace")), HEADER_ROWS))
     separator = _separator(sample, reading)
     account.format = f"text separated by {_SEPARATORS.get(separator, repr(separator))}"
@@ -37,8 +42,14 @@ def read_delimited(blocks: Iterator[bytes], name: str, reading: ReadingSettings)
     above = top + reader.line_num
     *heading, body = (first + b"\n" * (first.count(b"\n", 0, _SAMPLE_BYTES) < above)).split(b"\n", above)
     require_utf8(b"\n".join(heading), name, 1)
-    rest = (mend(block, account.note_western) for block in blocks)
-    rows = _Body(chain([body], rest), name, separator, len(headers), above + 1)
+    rows = _Body(
+        chain([body], map(mended, blocks)),
+        lambda: map(mended, again()),
+        name,
+        separator,
+        len(headers),
+        above + 1,
+    )
     return Sheet(account, headers, rows.load, "comma" if separator == ";" else "point")
 
 
@@ -68,27 +79,33 @@ def _lines(text: str) -> Iterator[str]:
 
 class _Body:
     def __init__(
-        self, blocks: Iterator[bytes], name: str, separator: str, width: int, first_line: int
+        self,
+        blocks: Iterator[bytes],
+        again: Callable[[], Iterator[bytes]],
+        name: str,
+        separator: str,
+        width: int,
+        first_line: int,
     ) -> None:
-        self._unread = blocks
+        self._unread, self._again = blocks, again
         self._name, self._separator, self._width = name, separator, width
         self._next_line = first_line
-        #: Each with the number of its first line. They are kept for quoting rejected rows.
-        self._blocks: list[tuple[int, bytes]] = []
+        #: What follows the last line end so far.
+        self._unended = b""
         #: By line: what is wrong with the row there, and how many lines it takes if more than one.
         self._faults: dict[int, str] = {}
         self._spans: dict[int, int] = {}
 
-    def load(self, wanted: Sequence[int]) -> Cells:
-        names = list(map(str, wanted))
-        parts = [pl.DataFrame(schema=dict.fromkeys(names, pl.String) | {"line": pl.Int64})]
-        parsed = side_by_side(lambda block: (block, self._regular(block, names)), filter(None, self._unread))
+    def load(self, wanted: Mapping[int, pl.DataType]) -> Cells:
+        kinds = pl.Schema({str(at): kind for at, kind in wanted.items()})
+        parts = [pl.DataFrame(schema={**kinds, "line": pl.Int64})]
+        parsed = side_by_side(lambda block: (block, self._regular(block, kinds)), filter(None, self._unread))
         for block, part in parsed:
             if part is None:
                 parts += self._irregular(chain([block], (later for later, _ in parsed)), wanted)
                 break
             parts.append(part.with_columns(line=pl.int_range(pl.len(), dtype=pl.Int64) + self._next_line))
-            self._keep(block, len(part))
+            self._pass(block, len(part))
         cells = pl.concat(parts)
         lines = cells["line"].to_numpy()
         self._check_last_row(lines)
@@ -99,11 +116,11 @@ class _Body:
             {int(np.searchsorted(lines, line)): fault for line, fault in self._faults.items()},
         )
 
-    def _keep(self, block: bytes, lines: int) -> None:
-        self._blocks.append((self._next_line, block))
+    def _pass(self, block: bytes, lines: int) -> None:
+        self._unended = block[block.rfind(b"\n") + 1 :]
         self._next_line += lines
 
-    def _regular(self, block: bytes, names: list[str]) -> pl.DataFrame | None:
+    def _regular(self, block: bytes, kinds: pl.Schema) -> pl.DataFrame | None:
         """None unless each line is one row of UTF-8, with sound quotes and no more cells than the header."""
         mark, has_quotes = f"\\x{ord(self._separator):02x}", b'"' in block
         cell = f'(?:"(?:[^"]|"")*"|[^"{mark}]*)'
@@ -113,21 +130,29 @@ class _Body:
         ):
             return None
         try:
-            return pl.read_csv(
-                block,
-                has_header=False,
-                separator=self._separator,
-                quote_char='"' if has_quotes else None,
-                schema={str(at): pl.String for at in range(self._width)},
-                truncate_ragged_lines=False,
-            ).select(names)
+            return (
+                pl.read_csv(
+                    block,
+                    has_header=False,
+                    separator=self._separator,
+                    quote_char='"' if has_quotes else None,
+                    schema={str(at): pl.String for at in range(self._width)},
+                    truncate_ragged_lines=False,
+                )
+                .select(kinds.names())
+                .cast(kinds)
+            )
         except pl.exceptions.PolarsError:
             return None
 
-    def _irregular(self, blocks: Iterator[bytes], wanted: Sequence[int]) -> Iterator[pl.DataFrame]:
+    def _irregular(
+        self, blocks: Iterator[bytes], wanted: Mapping[int, pl.DataType]
+    ) -> Iterator[pl.DataFrame]:
         rows = self._rows(blocks)
         while some := list(islice(rows, 50_000)):
-            columns = {str(at): pl.Series([row[at] for _, row in some], dtype=pl.String) for at in wanted}
+            columns = {
+                str(at): pl.Series([row[at] for _, row in some], dtype=kind) for at, kind in wanted.items()
+            }
             yield pl.DataFrame(columns | {"line": pl.Series([line for line, _ in some], dtype=pl.Int64)})
 
     def _rows(self, blocks: Iterator[bytes]) -> Iterator[tuple[int, list[str]]]:
@@ -157,7 +182,7 @@ class _Body:
     def _feed(self, blocks: Iterator[bytes], taken: list[str]) -> Iterator[str]:
         for block in blocks:
             text = require_utf8(block, self._name, self._next_line).decode()
-            self._keep(block, block.count(b"\n"))
+            self._pass(block, block.count(b"\n"))
             for line in _lines(text):
                 taken.append(line)
                 yield line
@@ -167,21 +192,24 @@ class _Body:
 
     def _check_last_row(self, lines: np.ndarray) -> None:
         """A short last row with no line end is what a broken download leaves."""
-        if len(lines) and not self._blocks[-1][1].endswith(b"\n") and int(lines[-1]) not in self._spans:
-            last = self._blocks[-1][1].rpartition(b"\n")[2].decode()
-            cells = len(_split([last], self._separator)[0])
+        if len(lines) and self._unended and int(lines[-1]) not in self._spans:
+            cells = len(_split([self._unended.decode()], self._separator)[0])
             if cells < self._width:
                 self._faults[int(lines[-1])] = (
                     f"the last row has {cells} of {self._width} cells; is the file cut short?"
                 )
 
-    def _original(self, lines: list[int]) -> list[bytes]:
-        if not lines:
-            return []
-        first = self._blocks[0][0]
-        text = b"".join(block for _, block in self._blocks)
-        ends = np.flatnonzero(np.frombuffer(text + b"\n", np.uint8) == ord("\n"))
-        starts = np.append(0, ends + 1)
-        return [
-            text[starts[line - first] : ends[line - first + self._spans.get(line, 1) - 1]] for line in lines
-        ]
+    def _original(self, rows: list[int]) -> list[bytes]:
+        spans = [range(line, line + self._spans.get(line, 1)) for line in rows]
+        wanted = sorted({line for span in spans for line in span}, reverse=True)
+        found: dict[int, bytes] = {}
+        first = 1
+        for block in self._again() if wanted else ():
+            lines = block.removesuffix(b"\n").split(b"\n") if wanted[-1] <= first + block.count(b"\n") else []
+            while wanted and wanted[-1] < first + len(lines):
+                line = wanted.pop()
+                found[line] = lines[line - first]
+            if not wanted:
+                break
+            first += block.count(b"\n")
+        return [b"\n".join(found.get(line, b"") for line in span) for span in spans]

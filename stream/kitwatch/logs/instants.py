@@ -2,21 +2,43 @@
 
 import re
 from datetime import UTC, timedelta, tzinfo
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from kitwatch.kits.columns import Int64
 from kitwatch.kits.times import DAY, END_OF_TIME, MICROSECOND, MINUTE, parse_instant, to_datetime
+from kitwatch.logs.arrays import to_array
 
 #: Stands for a value that is missing or cannot be read. Instants are never negative.
 NO_TIME = -1
 
 # Polars by itself would take a 60th second, or a space for a digit.
-_SECONDS = "^[12][0-9]{3}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-5][0-9]"
+_SECONDS = "[12][0-9]{3}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-5][0-9]"
 _FRACTION_AND_ZONE = r"(?:\.[0-9]{1,6})?(?:Z|[+-](?:[01][0-9]|2[0-3]):[0-5][0-9])?$"
 _SAMPLE = 1_000
-_COMMONEST = re.compile(_SECONDS + "Z?$")
+_COMMONEST = re.compile(_SECONDS + "Z?")
+
+
+class Form(NamedTuple):
+    """One of the four commonest ways to write a time: whole seconds, in UTC or with no zone."""
+
+    between: str
+    suffix: str
+
+    @classmethod
+    def of(cls, text: str) -> "Form | None":
+        return cls(text[10], text[19:]) if _COMMONEST.fullmatch(text) else None
+
+    @property
+    def pattern(self) -> str:
+        return _SECONDS.replace("[T ]", self.between) + self.suffix
+
+    def read(self, texts: pl.Series, zone: tzinfo) -> Int64:
+        """All of them must match the pattern."""
+        wall = _wall_clock(texts, f"%Y-%m-%d{self.between}%H:%M:%S{self.suffix}")
+        return in_range(wall if self.suffix else localize(wall, zone))
 
 
 def usual_instants(texts: pl.Series, zone: tzinfo) -> Int64:
@@ -28,11 +50,8 @@ def usual_instants(texts: pl.Series, zone: tzinfo) -> Int64:
         # Such as the order's date, on every row of its kit.
         lengths, values = texts.rle().struct.unnest()
         return np.repeat(usual_instants(values, zone), lengths.to_numpy())
-    if _COMMONEST.match(first):
-        between, suffix = first[10], first[19:]
-        if texts.str.contains(_SECONDS.replace("[T ]", between) + suffix + "$").all():
-            wall = _wall_clock(texts, f"%Y-%m-%d{between}%H:%M:%S{suffix}")
-            return in_range(wall if suffix else localize(wall, zone))
+    if (form := Form.of(first)) and texts.str.contains(f"^{form.pattern}$").all():
+        return form.read(texts, zone)
     return in_range(_with_fraction_and_zone(texts, zone))
 
 
@@ -68,7 +87,7 @@ def in_range(instants: Int64) -> Int64:
 
 
 def _with_fraction_and_zone(texts: pl.Series, zone: tzinfo) -> Int64:
-    rows = np.flatnonzero(texts.str.contains(_SECONDS + _FRACTION_AND_ZONE).fill_null(False).to_numpy())
+    rows = np.flatnonzero(texts.str.contains(f"^{_SECONDS}{_FRACTION_AND_ZONE}").fill_null(False).to_numpy())
     sound, text = texts.gather(rows).alias("text"), pl.col("text")
     offset = text.str.tail(6)
     hours, minutes = (offset.str.slice(at, 2).cast(pl.Int64, strict=False) for at in (1, 4))
@@ -94,7 +113,7 @@ def _with_fraction_and_zone(texts: pl.Series, zone: tzinfo) -> Int64:
 
 def _wall_clock(texts: pl.Series, layout: str) -> Int64:
     moments = texts.str.to_datetime(layout, time_unit="us", strict=False, cache=False)
-    return moments.to_physical().fill_null(NO_TIME).to_numpy()
+    return to_array(moments.to_physical(), NO_TIME)
 
 
 def _offsets(walls: Int64, zone: tzinfo) -> Int64:

@@ -101,7 +101,14 @@ def _open(source: Input, reading: ReadingSettings, progress: Progress) -> "Event
         )
     from kitwatch.logs.delimited import read_delimited
 
-    return [read_delimited(blocks, source.name, reading)]
+    if source.is_pipe:
+        held = list(blocks)
+        return [read_delimited(iter(held), held.__iter__, source.name, reading)]
+    return [
+        read_delimited(
+            blocks, lambda: text.blocks(source.chunks(), source.name, reading.encoding), source.name, reading
+        )
+    ]
 
 
 def _peek(blocks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:

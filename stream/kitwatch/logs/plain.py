@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from kitwatch.kits.columns import NO_KITS, Int32, Int64, KitColumns, Mask, Names, kit_keys
 from kitwatch.kits.rules import MeasureFrom
 from kitwatch.kits.times import NEVER
+from kitwatch.logs.arrays import to_array
 from kitwatch.logs.codes import NO_NAME, Codebook, Codebooks
 from kitwatch.logs.scanning import Arrivals, Needs, Orders, Scan
 
@@ -35,7 +36,7 @@ class TableRows(NamedTuple):
     @classmethod
     def of(cls, rows: pl.DataFrame, books: Codebooks) -> "TableRows":
         codes = [book.encode(rows[role]) for role, book in books.by_role().items()]
-        return cls._make([*codes, *(rows[role].fill_null(NEVER).to_numpy() for role in cls._fields[4:])])
+        return cls._make([*codes, *(to_array(rows[role], NEVER) for role in cls._fields[4:])])
 
 
 class _Items(NamedTuple):
@@ -72,6 +73,7 @@ class Settler:
         self.arrivals_before_order = 0
 
     def events(self, scans: Sequence[Scan]) -> KitColumns:
+        """Takes the needs and the arrivals out of the scans."""
         odd = self._odd
         for kits in (kits for scan in scans for kits in scan.odd):
             odd[kits] = True
@@ -81,11 +83,13 @@ class Settler:
             for scan in scans:
                 odd[scan.kits[scan.kits >= 0]] = True
             return NO_KITS
-        sorting = self._beside.submit(self._sorted, arrival_parts)
-        needs, keys = self._sorted(need_parts)
+        for scan in scans:
+            scan.needs, scan.arrivals = [], []
         orders = _joined([each for scan in scans for each in scan.orders])
         orders = _take(orders, np.argsort(orders.kit))
-        items = self._match(needs, keys, *sorting.result())
+        needs, arrivals = self._beside.map(self._sorted, (need_parts, arrival_parts))
+        items = self._match(*needs, *arrivals)
+        del needs, arrivals
         odd[orders.kit[1:][orders.kit[1:] == orders.kit[:-1]]] = True
         odd[orders.kit[orders.at > self._clock]] = True
         plain = self._columns(orders, items)
@@ -126,12 +130,12 @@ class Settler:
         keys += self._item_ranks.take(item)
         return keys
 
-    def _sorted(self, parts: Sequence[_Listed]) -> tuple[_Listed, Int64]:
+    def _sorted(self, parts: list[_Listed]) -> tuple[_Listed, Int64]:
         """By kit and item, with those keys. A kit that has an item twice is odd."""
         rows = _joined(parts)
-        keys = self._keys(rows.kit, rows.item)
-        order = np.argsort(keys, kind="stable")
-        rows, keys = _take(rows, order), keys.take(order)
+        order = _sort(keys := self._keys(rows.kit, rows.item))
+        for name in rows._fields:  # in turn, so that only one is held twice
+            rows = rows._replace(**{name: getattr(rows, name).take(order)})
         self._odd[rows.kit[~_is_new(keys)]] = True
         return rows, keys
 
@@ -174,8 +178,27 @@ def _ids_and_keys(kits: Codebook) -> tuple[NDArray[Any], NDArray[np.uint64]]:
     return ids, kit_keys(ids)
 
 
-def _joined(parts: Sequence[_Columns]) -> _Columns:
-    return type(parts[0])._make(map(np.concatenate, zip(*parts, strict=True)))
+def _joined(parts: list[_Columns]) -> _Columns:
+    """Empties the list, to free the parts."""
+    joined = type(parts[0])._make(map(np.concatenate, zip(*parts, strict=True)))
+    parts.clear()
+    return joined
+
+
+def _sort(keys: Int64) -> Int64:
+    """Sorts in place, and returns where each key was. With that packed in, it beats `argsort` threefold."""
+    bits = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits > 63:
+        order = np.argsort(keys, kind="stable")
+        keys.sort()
+        return order
+    order = np.arange(len(keys))
+    keys <<= bits
+    keys |= order
+    keys.sort()
+    np.bitwise_and(keys, (1 << bits) - 1, out=order)
+    keys >>= bits
+    return order
 
 
 def _take(columns: _Columns, rows: NDArray[np.intp]) -> _Columns:

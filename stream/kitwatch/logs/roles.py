@@ -162,6 +162,8 @@ def list_headers(headers: Sequence[str]) -> str:
 
 @cache
 def _ranks(header: str) -> dict[str, int]:
+    if not header.isalpha():
+        return {}  # most cells that are no header end here
     return {
         role: rank
         for role, patterns in _NAMES.items()

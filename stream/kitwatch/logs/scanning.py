@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from kitwatch.logs.threads import side_by_side
 
 #: In place of a line's kit.
 UNUSABLE, BLANK = -1, -2
+_KNOWN_ENTRIES = 50_000
 
 
 class Orders(NamedTuple):
@@ -63,6 +65,11 @@ class Scanner:
     def __init__(self, books: Codebooks, rules: Rules) -> None:
         self._books, self._zone = books, rules.zone
         self._decode = Decoder(rules).decode
+        #: Of what stands between two of an order's items, which repeats itself from block to block.
+        self._entries = entries = Codebook()
+        self._read_entry = lru_cache(_KNOWN_ENTRIES)(
+            lambda code, shape: read_entry(entries.name(code), shape) or (None, 0.0)
+        )
 
     def scan(self, log: EventLog) -> Iterator[Scan]:
         return side_by_side(self._scan, log.blocks())
@@ -84,11 +91,12 @@ class Scanner:
     def _add_orders(self, scan: Scan, shape: Shape, fields: pl.DataFrame) -> None:
         listed = fields["items"].str.split(shape.between_items)
         counts = listed.list.len().to_numpy()
-        entries = Codebook()
-        entry = entries.encode(listed.explode())
-        read = [read_entry(text or "", shape) or (None, 0.0) for text in entries.names().to_list()]
-        item = self._books.items.encode(pl.Series([name for name, _ in read], dtype=pl.String)).take(entry)
-        need = np.array([need for _, need in read]).take(entry)
+        entry = self._entries.encode(listed.explode())
+        used = np.flatnonzero(np.bincount(entry))
+        names, needs = zip(*(self._read_entry(code, shape) for code in used.tolist()), strict=True)
+        item, need = np.empty(used[-1] + 1, np.int32), np.empty(used[-1] + 1)
+        item[used], need[used] = self._books.items.encode(pl.Series(names, dtype=pl.String)), needs
+        item, need = item.take(entry), need.take(entry)
         is_plain = np.logical_and.reduceat(item != NO_NAME, np.cumsum(counts, dtype=np.int64) - counts)
         if not is_plain.all():
             rows = np.repeat(is_plain, counts)

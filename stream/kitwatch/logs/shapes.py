@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 
 from kitwatch.kits.columns import Int64
-from kitwatch.logs.instants import NO_TIME, event_instants
+from kitwatch.logs.instants import NO_TIME, Form, event_instants
 
 #: Short enough that no plain kit can come near one of the engine's limits.
 _LONGEST_LINE, _LONGEST_TEXT = 16_000, 250
@@ -39,9 +39,11 @@ _MEANINGFUL = _IDS | {"at", "due", "items", "qty", "kit_type", "ordered_at"}
 
 
 class Shape(NamedTuple):
-    pattern: str
-    #: What a line of this shape starts with.
+    #: What a line of this shape starts with, and the pattern of the rest. Comparing is quicker than matching.
     prefix: str
+    pattern: str
+    #: The form of `at`, if the pattern admits no other.
+    time: Form | None
     #: Of an order: what stands between two of its items, and whether they have quantities.
     between_items: str = ""
     has_needs: bool = False
@@ -49,18 +51,19 @@ class Shape(NamedTuple):
 
 def match_shapes(lines: pl.Series, zone: tzinfo) -> list[tuple[Shape, pl.DataFrame]]:
     """The fields of the lines of each shape, with their `position`. Lines that fit none are left out."""
-    left = pl.DataFrame({"text": lines}).with_row_index("position")
-    if (lengths := lines.str.len_bytes()).max() > _LONGEST_LINE:  # type: ignore[operator]
-        left = left.filter(lengths <= _LONGEST_LINE)
+    lengths = lines.str.len_bytes().to_numpy()
+    is_left = lengths <= _LONGEST_LINE
+    ids = _IDS if lengths.max(initial=0) > _LONGEST_TEXT else set()
     matched: dict[Shape, pl.DataFrame] = {}
-    is_left = np.ones(len(lines), bool)
-    while len(matched) < _MOST_SHAPES and (shape := _next_shape(left["text"], matched)):
-        tried = left.filter(pl.col("text").str.starts_with(shape.prefix))
-        fields = tried["text"].str.extract_groups(shape.pattern).struct.unnest()
-        matched[shape] = fields = fields.with_columns(tried["position"]).drop_nulls("kit")
+    while len(matched) < _MOST_SHAPES and (shape := _next_shape(lines, np.flatnonzero(is_left), matched)):
+        is_tried = is_left & lines.str.starts_with(shape.prefix).to_numpy()
+        rests = lines.filter(pl.Series(is_tried)).str.slice(len(shape.prefix))
+        fields = rests.str.extract_groups(shape.pattern).struct.unnest()
+        fields.hstack([pl.Series("position", np.flatnonzero(is_tried))], in_place=True)
+        matched[shape] = fields = fields.drop_nulls("kit") if fields["kit"].has_nulls() else fields
         is_left[fields["position"].to_numpy()] = False
-        left = left.filter(is_left[left["position"].to_numpy()])
-    return [(shape, _checked(fields, zone)) for shape, fields in matched.items() if len(fields)]
+    checked = {shape: _checked(fields, shape, zone, ids) for shape, fields in matched.items() if len(fields)}
+    return [(shape, fields) for shape, fields in checked.items() if len(fields)]
 
 
 def read_entry(text: str, shape: Shape) -> tuple[str, float] | None:
@@ -71,8 +74,8 @@ def read_entry(text: str, shape: Shape) -> tuple[str, float] | None:
     return found[1], need
 
 
-def _next_shape(lines: pl.Series, tried: dict[Shape, pl.DataFrame]) -> Shape | None:
-    sample = lines.gather_every(len(lines) // _SAMPLED_LINES + 1)
+def _next_shape(lines: pl.Series, left: Int64, tried: dict[Shape, pl.DataFrame]) -> Shape | None:
+    sample = map(lines.__getitem__, left[:: len(left) // _SAMPLED_LINES + 1].tolist())
     return next((shape for line in sample if (shape := _shape_of(line)) and shape not in tried), None)
 
 
@@ -86,32 +89,34 @@ def _shape_of(line: str) -> Shape | None:
         return None
     items = values.get("items", "")
     between = ', "' if ', "' in items or '": ' in line else ',"'
-    return _shape(
-        tuple((lead, key, value if key == "type" else value[0]) for lead, key, value in members), between
-    )
+    starts = tuple((lead, key, value if key == "type" else value[0]) for lead, key, value in members)
+    return _shape(starts, between, Form.of(values.get("at", "")[1:-1]))
 
 
 @lru_cache(maxsize=1024)
-def _shape(members: tuple[tuple[str, str, str], ...], between: str) -> Shape | None:
+def _shape(members: tuple[tuple[str, str, str], ...], between: str, time: Form | None) -> Shape | None:
     """Each member is the text before a value, its key, and the value's first character."""
     starts = {key: start for _, key, start in members}
     needed, optional = _FIELDS[starts["type"]]
     given = {key for key in _MEANINGFUL & starts.keys() if starts[key] != "n"}
     if not needed <= given <= needed | optional:
         return None
-    values = [_value_pattern(key, start) for _, key, start in members]
+    values = [_value_pattern(key, start, time) for _, key, start in members]
     if None in values:
         return None
-    pattern = "".join(
-        _literal(lead) + str(value) for (lead, _, _), value in zip(members, values, strict=True)
-    )
-    prefix = members[0][0] + (starts["type"] if members[0][1] == "type" else "")
+    parts = [part for (lead, _, _), value in zip(members, values, strict=True) for part in (lead, str(value))]
+    fixed = 3 if members[0][1] == "type" else 1
+    pattern = "".join(part if at % 2 else _literal(part) for at, part in enumerate(parts) if at >= fixed)
     return Shape(
-        rf"^{pattern} *\}} *$", prefix, between if "items" in given else "", starts.get("items") == "{"
+        "".join(parts[:fixed]),
+        rf"^{pattern} *\}} *$",
+        time,
+        between if "items" in given else "",
+        starts.get("items") == "{",
     )
 
 
-def _value_pattern(key: str, start: str) -> str | None:
+def _value_pattern(key: str, start: str, time: Form | None) -> str | None:
     if key == "type":
         return start
     if key not in _MEANINGFUL:
@@ -122,6 +127,8 @@ def _value_pattern(key: str, start: str) -> str | None:
         return {"{": r'\{"(?P<items>[^}]+)\}', "[": r'\["(?P<items>[^\]]+)\]'}.get(start)
     if key == "qty":
         return f"(?P<qty>{_AMOUNT})"
+    if key == "at" and time and start == '"':
+        return f'"(?P<at>{time.pattern})"'
     if start == '"':
         return f'"(?P<{key}>{_CHARACTERS}+)"'
     return f"(?P<{key}>{_WHOLE})" if key in _IDS else None
@@ -131,14 +138,12 @@ def _literal(text: str) -> str:
     return "".join(each if each.isalnum() else f"\\x{{{ord(each):x}}}" for each in text)
 
 
-def _checked(fields: pl.DataFrame, zone: tzinfo) -> pl.DataFrame:
-    """Times become numbers. Lines whose times or ids are not plain are dropped."""
-    times: dict[str, Int64] = {
-        name: event_instants(fields[name], zone, day_end=name == "due")
-        for name in ("at", "due")
-        if name in fields
-    }
-    checks = [fields[name].str.len_bytes().to_numpy() <= _LONGEST_TEXT for name in _IDS if name in fields]
+def _checked(fields: pl.DataFrame, shape: Shape, zone: tzinfo, ids: set[str]) -> pl.DataFrame:
+    """Times become numbers. Lines are dropped if a time is not plain, or one of these `ids` is too long."""
+    times = {"at": (shape.time.read if shape.time else event_instants)(fields["at"], zone)}
+    if "due" in fields:
+        times["due"] = event_instants(fields["due"], zone, day_end=True)
+    checks = [fields[name].str.len_bytes().to_numpy() <= _LONGEST_TEXT for name in ids if name in fields]
     is_plain = np.logical_and.reduce([*checks, *(instants != NO_TIME for instants in times.values())])
-    fields = fields.with_columns(**times)
+    fields = pl.DataFrame(fields.to_dict() | times)
     return fields if is_plain.all() else fields.filter(is_plain)

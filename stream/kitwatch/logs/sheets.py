@@ -1,6 +1,6 @@
 """Cells under a row of headers, whatever the format of the file."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -16,7 +16,7 @@ BLANKS = " \t\n\r\0\x1a\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
 
 @dataclass
 class Cells:
-    #: Text or null, by the column's position.
+    #: Text, categories or null, by the column's position.
     columns: dict[int, pl.Series]
     #: Each row's line in the file.
     lines: Int64
@@ -30,8 +30,8 @@ class Cells:
 class Sheet:
     account: FileAccount
     headers: list[str]
-    #: Reads the columns at these positions.
-    load: Callable[[Sequence[int]], Cells]
+    #: Reads the columns at these positions, as text or, to save memory, as the given categories.
+    load: Callable[[Mapping[int, pl.DataType]], Cells]
     #: The decimal mark that goes with the format, for numbers such as 1.234 that do not show theirs.
     decimal: Literal["point", "comma"] = "point"
 
@@ -41,7 +41,7 @@ def from_rows(
 ) -> Sheet:
     """Each row has a cell for every header."""
 
-    def load(wanted: Sequence[int]) -> Cells:
+    def load(wanted: Collection[int]) -> Cells:
         columns = {at: pl.Series([row[at] for row in rows], dtype=pl.String) for at in wanted}
         return Cells(columns, np.array(lines, np.int64), lambda some: [joined(rows[at]) for at in some])
 

@@ -32,7 +32,12 @@ class Table:
         sheet = layout.sheet
         self.kind, self.account, self.books = layout.kind, sheet.account, books
         self._zone = settings.rules().zone
-        loaded = sheet.load(sorted(set(layout.roles.values())))
+        wanted: dict[int, pl.DataType] = dict.fromkeys(sorted(layout.roles.values()), pl.String())
+        positions = list(layout.roles.values())
+        for role, book in books.by_role().items():
+            if positions.count(layout.roles.get(role, -1)) == 1:
+                wanted[layout.roles[role]] = book.kind
+        loaded = sheet.load(wanted)
         self._lines, self._original = loaded.lines, loaded.original
         columns = {
             role: Column(

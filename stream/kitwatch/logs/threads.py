@@ -12,9 +12,13 @@ T = TypeVar("T")
 _MOST_THREADS = 4
 
 
+def thread_count() -> int:
+    return min(pl.thread_pool_size(), _MOST_THREADS)
+
+
 def side_by_side(work: Callable[[bytes], T], blocks: Iterable[bytes]) -> Iterator[T]:
     """The results in order. Unlike an executor's `map`, it holds only a few blocks at a time."""
-    threads = min(pl.thread_pool_size(), _MOST_THREADS)
+    threads = thread_count()
     with ThreadPoolExecutor(threads) as pool:
         pending: deque[Future[T]] = deque()
         for block in blocks:

@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date, time, timedelta
 from typing import Any
 
@@ -48,7 +48,7 @@ def read_parquet(data: bytes, name: str) -> Sheet:
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
         raise KitwatchError(f"{name}: the Parquet file is cut short or damaged; copy it again") from None
 
-    def load(wanted: Sequence[int]) -> Cells:
+    def load(wanted: Collection[int]) -> Cells:
         columns = {at: _column_text(table.to_series(at), name) for at in wanted}
 
         def original(rows: Sequence[int]) -> list[bytes]:
