@@ -127,5 +127,5 @@ def test_a_changed_rule_or_a_later_format_stops_the_start(tmp_path):
     again = ("run", "--data-dir", tmp_path, "--port", 0)
     assert "`measure_from` is 'due'" in kitwatch(*again, "--measure-from", "due", status=1).stderr
     with closing(connect(tmp_path / "kitwatch.sqlite")) as database:
-        database.execute("PRAGMA user_version = 2")
-    assert "has format 2" in kitwatch(*again, status=1).stderr
+        database.execute("PRAGMA user_version = 3")
+    assert "has format 3" in kitwatch(*again, status=1).stderr

@@ -5,7 +5,7 @@ import json
 from kitwatch.indices.follower import Follower
 from kitwatch.indices.plant import Plant
 from kitwatch.kits.engine import Engine
-from kitwatch.kits.revisions import decode_revision, encode_revision
+from kitwatch.kits.revisions import decode_revision, encode_revisions
 from kitwatch.settings.loading import load_settings
 from kitwatch.views.report import build_report
 from tests.events import at
@@ -31,7 +31,7 @@ class Join:
         return self.show(self.engine.process(list(map(as_record, events)), clock, str), clock)
 
     def show(self, step, clock):
-        records = [encode_revision(revision, self.settings.measure_from) for revision in step.revisions]
+        records = encode_revisions(step.revisions, self.settings.measure_from)
         self.kit_delays += map(json.loads, records)
         self.plant.revise(list(map(decode_revision, records)), clock)
         for key, row in step.changes.items():

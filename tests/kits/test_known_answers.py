@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from kitwatch.indices.totals import Totals
-from kitwatch.kits.attribution import attribute, penalties
+from kitwatch.kits.attribution import attribute
 from kitwatch.kits.columns import KitColumns, Names, to_columns
 from kitwatch.kits.kit import COMPLETED, Outcome
 from kitwatch.kits.times import DAY, SECOND
@@ -42,12 +42,17 @@ def test_totals_stay_exact_past_64_bits():
     assert totals.overall().penalty == 2 * kits * delay > 2**64
 
 
-def test_columns_and_events_charge_the_same_penalties():
+def test_tied_items_share_equally_and_the_first_by_name_take_the_remainder():
+    def shares(delays):
+        last = [at for at, delay in enumerate(delays) if delay == max(delays)]
+        each, remainder = divmod(max(delays), len(last))
+        return [each * (at in last) + (at in last[:remainder]) for at in range(len(delays))]
+
     rng = np.random.default_rng(3)
     delays = [rng.choice([0, 7, 7, 7, SECOND + 1], rng.integers(1, 7)).tolist() for _ in range(500)]
     outcomes = [
         Outcome("k", COMPLETED, None, 0, None, list("abcdef")[: len(d)], d, [None] * len(d)) for d in delays
     ]
     charged = attribute(to_columns(outcomes, Names(), "order")).penalty
-    assert charged.tolist() == [penalty for kit in delays for penalty in penalties(kit)]
+    assert charged.tolist() == [penalty for kit in delays for penalty in shares(kit)]
     assert charged.sum() == sum(map(max, delays))

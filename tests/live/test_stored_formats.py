@@ -5,15 +5,19 @@ from contextlib import closing
 from pathlib import Path
 from sqlite3 import connect
 
+import pytest
+
 from kitwatch.kits.rejects import Reject
+from kitwatch.live.database import FORMAT_VERSION
 from tests.events import arrival
 from tests.live.scenarios import KIT_TYPES
 from tests.running import Run
 
 
-def test_format_1_opens_and_carries_on(tmp_path):
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_each_format_opens_and_carries_on(tmp_path, version):
     with closing(connect(tmp_path / "kitwatch.sqlite")) as database:
-        database.executescript(Path(__file__).with_name("format-1.sql").read_text())
+        database.executescript(Path(__file__).with_name(f"format-{version}.sql").read_text())
     config = tmp_path / "config.yaml"
     config.write_text(json.dumps({"kit_types": KIT_TYPES, "revisable_for": "30000d"}))
     with Run("--data-dir", tmp_path, "--config", config) as run:
@@ -32,3 +36,5 @@ def test_format_1_opens_and_carries_on(tmp_path):
         assert report["kits"] == {"completed": 9, "open": 0, "cancelled": 1}
         assert report["total_delay"] == 27 + 2 + 100 + 20 + 3
         assert report["rejected_by_reason"] == {"bad_json": 2, "expired": 1}
+    with Run("--data-dir", tmp_path, "--config", config) as run:
+        assert run.report()["kits"] == report["kits"]

@@ -3,6 +3,7 @@
 import json
 import time
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, given
 from hypothesis import settings as hypothesis_settings
@@ -13,7 +14,7 @@ from kitwatch.kits.columns import to_columns
 from kitwatch.kits.engine import Engine
 from kitwatch.kits.kit import AWAITING_ORDER, OPEN, Kit
 from kitwatch.kits.rows import RESERVED, TALLY_KEY, read_tally, stored_events
-from kitwatch.logs import joining, opening
+from kitwatch.logs import joining, opening, plain
 from kitwatch.logs.outgoing import outgoing
 from kitwatch.logs.replay import replay
 from kitwatch.views.report import build_report
@@ -219,7 +220,7 @@ def test_files_of_any_kind_settle_as_they_do_when_published(tmp_path, files, cho
     paths = [save(tmp_path, lines, f"file{at}") for at, lines in enumerate(files)]
     chosen = settings(**chosen)
     sent = [each.record for each in outgoing(paths, chosen)]
-    replayed, by_engine = replay(paths, chosen), replay(paths, chosen, on_revision=lambda _: None)
+    replayed, by_engine = replay(paths, chosen), replay(paths, chosen, on_revisions=lambda _: None)
     assert_same(replayed.plant, through_the_engine(sent + sent, chosen))
     assert replayed.plant.attention == by_engine.plant.attention
     assert replayed.account.fields() == by_engine.account.fields()
@@ -254,3 +255,11 @@ def test_a_kit_may_span_blocks_and_batches(tmp_path, monkeypatch):
     replayed = replay([path], settings())
     assert_same(replayed.plant, through_the_engine(path.read_bytes().splitlines(), settings()))
     assert replayed.account.rejects[0].place == f"{path}:{len(events) + 1}"
+
+
+@pytest.mark.parametrize("highest", [50, 2**53 - 1, 2**53, 2**62])
+def test_keys_sort_stably_whether_or_not_a_position_fits_beside_them(highest):
+    keys = np.random.default_rng(1).choice([0, 1, 7, highest - 1, highest], 1000)
+    expected = sorted(zip(keys.tolist(), range(1000), strict=True))
+    order = plain._sort(keys)
+    assert list(zip(keys.tolist(), order.tolist(), strict=True)) == expected

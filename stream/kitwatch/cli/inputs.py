@@ -65,7 +65,9 @@ def selection_from(args: argparse.Namespace, settings: "Settings") -> "Selection
 
 
 def replay_from(
-    args: argparse.Namespace, settings: "Settings", on_revision: "Callable[[Revision], None] | None" = None
+    args: argparse.Namespace,
+    settings: "Settings",
+    on_revisions: "Callable[[list[Revision]], None] | None" = None,
 ) -> "Replay":
     from kitwatch.cli.progress import ProgressBar
     from kitwatch.logs.replay import replay
@@ -73,7 +75,7 @@ def replay_from(
 
     selection = selection_from(args, settings)
     with _reject_file(args) as write, ProgressBar(sys.stderr) as bar:
-        replayed = replay(args.files, settings, selection, progress=bar.show, on_revision=on_revision)
+        replayed = replay(args.files, settings, selection, progress=bar.show, on_revisions=on_revisions)
         account = replayed.account
         for reject in account.rejects:
             write(reject)

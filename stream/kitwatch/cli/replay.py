@@ -2,12 +2,12 @@
 
 import argparse
 import contextlib
-import gc
 import sys
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from kitwatch.cli.inputs import add_input_options, add_selection_options, replay_from, selection_from
+from kitwatch.cli.memory import reading_once
 from kitwatch.cli.options import add_setting, settings_from
 from kitwatch.cli.outputs import output_file
 from kitwatch.errors import UsageError
@@ -38,17 +38,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    # A replay makes next to no cycles, and looking for them among its imports and kits only costs time.
-    gc.disable()
-    try:
+    with reading_once(args.files):
         return _replay(args)
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 def _replay(args: argparse.Namespace) -> int:
-    from kitwatch.kits.revisions import encode_revision
+    from kitwatch.kits.revisions import encode_revisions
     from kitwatch.views.comparison import build_comparison
     from kitwatch.views.report import build_report
 
@@ -61,13 +56,14 @@ def _replay(args: argparse.Namespace) -> int:
     selection = selection_from(args, settings)
     periods = args.compare and selection.periods(args.compare, settings.rules().zone)
 
-    def write_kit(revision: "Revision") -> None:
-        if kits and selection.has_outcome(revision.outcome):
-            kits.write(encode_revision(revision, settings.measure_from) + b"\n")
+    def write_kits(revisions: "list[Revision]") -> None:
+        selected = [revision for revision in revisions if selection.has_outcome(revision.outcome)]
+        if kits:
+            kits.writelines(event + b"\n" for event in encode_revisions(selected, settings.measure_from))
 
     with contextlib.ExitStack() as files:
         html, kits, history = (files.enter_context(output_file(name, args.files)) for name in names)
-        replayed = replay_from(args, settings, write_kit if kits else None)
+        replayed = replay_from(args, settings, write_kits if kits else None)
         plant = replayed.plant
         report = build_report(plant, args.by) | {"account": replayed.account.fields()}
         if periods:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kitwatch.kits.columns import Int64, KitColumns
+from kitwatch.kits.columns import Int32, Int64, KitColumns
 
 
 class Attribution(NamedTuple):
@@ -18,32 +18,26 @@ class Attribution(NamedTuple):
 
 
 def attribute(kits: KitColumns) -> Attribution:
-    """For completed kits. Tied items share equally; the remainder goes to the first by name."""
-    delay = np.maximum(kits.arrived - kits.per_row(kits.clock), 0)
-    kit_delay = np.maximum(kits.completed_at - kits.clock, 0)
-    is_last = delay == kits.per_row(kit_delay)
-    last = np.flatnonzero(is_last)
-    owner = kits.per_row(np.arange(len(kits)))[last]
-    tied = np.bincount(owner, minlength=len(kits))
-    rank = np.arange(len(last)) - (np.cumsum(tied) - tied)[owner]
-    each, remainder = np.divmod(kit_delay, tied)
+    """For completed kits."""
+    return attribute_times(kits.size, kits.clock, kits.arrived)
 
-    penalty = np.zeros_like(delay)
-    penalty[last] = each[owner] + (rank < remainder[owner])
-    runner_up = kits.per_kit(np.maximum, np.where(is_last, 0, delay))
-    recoverable = np.zeros_like(delay)
-    recoverable[last] = np.where(tied == 1, kit_delay - runner_up, 0)[owner]
+
+def attribute_times(size: Int32, clock: Int64, arrived: Int64) -> Attribution:
+    """Takes the columns of these names. Tied items share equally; the remainder goes to the first by name."""
+    first_row = np.cumsum(size, dtype=np.int64) - size
+    delay = arrived - np.repeat(clock, size)
+    np.maximum(delay, 0, out=delay)
+    kit_delay = np.maximum.reduceat(delay, first_row)
+    last = np.flatnonzero(delay == np.repeat(kit_delay, size))
+    others = delay.copy()
+    others[last] = 0
+    share, lead = kit_delay, kit_delay - np.maximum.reduceat(others, first_row)
+    if len(last) > len(size):
+        first_last = np.searchsorted(last, first_row)
+        tied = np.diff(first_last, append=len(last))
+        each, remainder = np.divmod(kit_delay, tied)
+        share = np.repeat(each, tied) + (np.arange(len(last)) < np.repeat(first_last + remainder, tied))
+        lead = np.repeat(lead * (tied == 1), tied)
+    penalty, recoverable = np.zeros((2, len(delay)), np.int64)
+    penalty[last], recoverable[last] = share, lead
     return Attribution(kit_delay, delay, penalty, recoverable)
-
-
-def penalties(delays: list[int]) -> list[int]:
-    """The same rule for one kit's item delays, sorted by item: what its kit-delay event shows."""
-    longest = max(delays)
-    shares = [0] * len(delays)
-    tied = delays.count(longest)
-    each, remainder = divmod(longest, tied)
-    at = -1
-    for rank in range(tied):
-        at = delays.index(longest, at + 1)
-        shares[at] = each + (rank < remainder)
-    return shares

@@ -9,11 +9,11 @@ import msgspec
 from kitwatch.kits.columns import Mask
 from kitwatch.kits.compatibility import check_rules
 from kitwatch.kits.decoding import Decoder
-from kitwatch.kits.events import Arrival, Event, event_times
+from kitwatch.kits.events import Arrival, Event, Order, event_times
 from kitwatch.kits.fingerprints import Fingerprints
 from kitwatch.kits.rejects import Reject, Unusable
 from kitwatch.kits.revisions import Revision
-from kitwatch.kits.rows import RULES_KEY, TALLY_KEY, Changes, Tally, read_tally
+from kitwatch.kits.rows import RULES_KEY, TALLY_KEY, Changes, Tally, apply_changes, read_tally
 from kitwatch.kits.rules import Rules
 from kitwatch.kits.store import KitStore
 
@@ -129,7 +129,8 @@ class Engine:
                 kits[kit].append(event)
             else:
                 kits[kit] = [event]
-            if type(event) is Arrival and event.order is None and event.at <= clock:
+            has_one_time = event.order is None if type(event) is Arrival else type(event) is Order
+            if has_one_time and event.at <= clock:
                 if event.at > newest:
                     newest = event.at
                 continue
@@ -176,11 +177,3 @@ class Engine:
         step.changes[TALLY_KEY] = msgspec.json.encode(self._tally)
         apply_changes(self._rows, step.changes)
         return step
-
-
-def apply_changes(rows: MutableMapping[bytes, bytes], changes: Changes) -> None:
-    for key, row in changes.items():
-        if row is None:
-            rows.pop(key, None)
-        else:
-            rows[key] = row

@@ -1,16 +1,20 @@
 """Kit-delay events: the permanent record, from which every index can be rebuilt."""
 
+from collections.abc import Sequence
 from datetime import datetime
+from itertools import chain, islice
 from typing import Literal
 
 import msgspec
+import numpy as np
 from msgspec import Struct
 
 from kitwatch.errors import KitwatchError
-from kitwatch.kits.attribution import penalties
+from kitwatch.kits.attribution import attribute_times
+from kitwatch.kits.columns import Int64
 from kitwatch.kits.kit import CANCELLED, COMPLETED, OPEN, Outcome
 from kitwatch.kits.rules import MeasureFrom
-from kitwatch.kits.times import EPOCH, MICROSECOND, NEVER, SECOND, to_datetime, to_micros
+from kitwatch.kits.times import EPOCH, MICROSECOND, NEVER, SECOND, to_micros
 
 FORMAT_VERSION = 1
 
@@ -57,11 +61,17 @@ _encode = msgspec.json.Encoder().encode
 _decode = msgspec.json.Decoder(_KitDelay).decode
 
 
-def encode_revision(revision: Revision, measure_from: MeasureFrom) -> bytes:
-    event = _describe(revision.outcome, revision.number, measure_from)
-    if revision.replaces is not None:
-        event.replaces = _describe(revision.replaces, revision.number - 1, measure_from)
-    return _encode(event)
+def encode_revisions(revisions: Sequence[Revision], measure_from: MeasureFrom) -> list[bytes]:
+    """Many at once take half the time of one by one."""
+    events = _describe(revisions, measure_from)
+    earlier = {
+        at: Revision(revision.number - 1, revision.replaces)
+        for at, revision in enumerate(revisions)
+        if revision.replaces is not None
+    }
+    for at, event in zip(earlier, _describe(list(earlier.values()), measure_from), strict=True):
+        events[at].replaces = event
+    return list(map(_encode, events))
 
 
 def decode_revision(record: bytes) -> Revision:
@@ -76,38 +86,58 @@ def decode_revision(record: bytes) -> Revision:
     return Revision(event.revision, _outcome(event), replaces)
 
 
-def _describe(outcome: Outcome, number: int, measure_from: MeasureFrom) -> _KitDelay:
-    clock = outcome.ordered_at if measure_from == "order" else outcome.due
-    arrived = outcome.arrived
-    delay = None
-    if outcome.status == COMPLETED and clock is not None:
-        delays = [at - clock if at > clock else 0 for at in arrived]
-        delay = max(delays) / SECOND
-        items = [
-            _Item(item, supplier, EPOCH + MICROSECOND * at, own / SECOND, penalty / SECOND)
-            for item, supplier, at, own, penalty in zip(
-                outcome.items, outcome.suppliers, arrived, delays, penalties(delays), strict=True
-            )
-        ]
-    else:
-        items = [
-            _Item(item, supplier, None if at == NEVER else to_datetime(at), None, None)
-            for item, supplier, at in zip(outcome.items, outcome.suppliers, arrived, strict=True)
-        ]
-    return _KitDelay(
-        FORMAT_VERSION,
-        outcome.kit,
-        outcome.line,
-        number,
-        _STATUS_NAMES[outcome.status],
-        measure_from,
-        None if outcome.ordered_at is None else to_datetime(outcome.ordered_at),
-        None if outcome.due is None else to_datetime(outcome.due),
-        items[arrived.index(max(arrived))].arrived_at if outcome.status == COMPLETED else None,
-        delay,
-        items,
-        None,
+def _describe(revisions: Sequence[Revision], measure_from: MeasureFrom) -> list[_KitDelay]:
+    if not revisions:
+        return []
+    outcomes = [revision.outcome for revision in revisions]
+    size = np.array([len(outcome.items) for outcome in outcomes], np.int32)
+    arrived = np.fromiter(chain.from_iterable([outcome.arrived for outcome in outcomes]), np.int64)
+    ordered_at = np.array([NEVER if each.ordered_at is None else each.ordered_at for each in outcomes])
+    due = np.array([NEVER if outcome.due is None else outcome.due for outcome in outcomes])
+    completed_at = np.array([max(each.arrived) if each.status == COMPLETED else NEVER for each in outcomes])
+
+    # NaN is written as null.
+    kit_delay, (delay, penalty) = np.full(len(size), np.nan), np.full((2, len(arrived)), np.nan)
+    clock = ordered_at if measure_from == "order" else due
+    counts = (completed_at != NEVER) & (clock != NEVER)
+    rows = np.repeat(counts, size)
+    charged = attribute_times(size[counts], clock[counts], arrived[rows])
+    kit_delay[counts], delay[rows], penalty[rows] = charged.kit_delay, charged.delay, charged.penalty
+
+    items = map(
+        _Item,
+        chain.from_iterable([outcome.items for outcome in outcomes]),
+        chain.from_iterable([outcome.suppliers for outcome in outcomes]),
+        _datetimes(arrived),
+        (delay / SECOND).tolist(),
+        (penalty / SECOND).tolist(),
     )
+    times = map(_datetimes, (ordered_at, due, completed_at))
+    return [
+        _KitDelay(
+            FORMAT_VERSION,
+            outcome.kit,
+            outcome.line,
+            revision.number,
+            _STATUS_NAMES[outcome.status],
+            measure_from,
+            ordered,
+            promised,
+            completed,
+            seconds,
+            list(islice(items, len(outcome.items))),
+            None,
+        )
+        for revision, outcome, ordered, promised, completed, seconds in zip(
+            revisions, outcomes, *times, (kit_delay / SECOND).tolist(), strict=True
+        )
+    ]
+
+
+def _datetimes(instants: Int64) -> list[datetime | None]:
+    """None for NEVER."""
+    spans = np.where(instants == NEVER, np.timedelta64("NaT", "us"), instants.view("timedelta64[us]"))
+    return [None if span is None else EPOCH + span for span in spans.tolist()]
 
 
 def _outcome(event: _KitDelay) -> Outcome:

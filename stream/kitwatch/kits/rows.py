@@ -6,7 +6,7 @@ the kit grows. The keys of all other rows start with a byte that no UTF-8 text h
 """
 
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, MutableMapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 import msgspec
@@ -85,3 +85,11 @@ def stored_events(key: bytes, row: bytes, get: Callable[[bytes], bytes | None]) 
     """All of a kit's events. A follower of the changelog may lack a segment that is being deleted."""
     segments = filter(None, map(get, segment_keys(key, row)))
     return [event for part in (*segments, row[HEADER.size :]) for event in decode_events(part)]
+
+
+def apply_changes(rows: MutableMapping[bytes, bytes], changes: Changes) -> None:
+    for key, row in changes.items():
+        if row is None:
+            rows.pop(key, None)
+        else:
+            rows[key] = row

@@ -1,10 +1,13 @@
 """Kits held as rows: adding events to one, and the revision that follows."""
 
 from collections.abc import Mapping
+from itertools import chain
+from typing import TypeAlias
 
 from kitwatch.kits import limits
 from kitwatch.kits.events import Event
 from kitwatch.kits.kit import AWAITING_ORDER, COMPLETED, OPEN, Kit
+from kitwatch.kits.plain import PlainKit, plain_kit
 from kitwatch.kits.rejects import Unusable
 from kitwatch.kits.revisions import Revision
 from kitwatch.kits.rows import (
@@ -17,7 +20,6 @@ from kitwatch.kits.rows import (
     read_header,
     segment_key,
     segment_keys,
-    stored_events,
 )
 from kitwatch.kits.rules import Rules
 
@@ -25,6 +27,11 @@ from kitwatch.kits.rules import Rules
 _SEAL_BYTES = 1_500
 #: Open kits with segments stay decoded between batches, up to this many stored bytes in all.
 _DECODED_BYTES = 16 << 20
+#: So do up to this many open plain kits.
+_PLAIN_KITS = 4_000
+
+#: A kit, the events in its own row, and the bytes in its segments.
+_Decoded: TypeAlias = tuple[Kit, list[Event], int]
 
 
 class KitStore:
@@ -33,9 +40,10 @@ class KitStore:
     def __init__(self, rows: Mapping[bytes, bytes], rules: Rules) -> None:
         self._rows = rows
         self._rules = rules
-        #: Large kits with the bytes in their segments, least recently used first.
-        self._decoded: dict[bytes, tuple[Kit, int]] = {}
+        #: Large kits, least recently used first.
+        self._decoded: dict[bytes, _Decoded] = {}
         self._decoded_bytes = 0
+        self._plain: dict[bytes, PlainKit] = {}
         self.held = sum(key[0] != RESERVED for key in rows)
 
     def add(
@@ -44,42 +52,27 @@ class KitStore:
         """Raises Unusable, and changes nothing, if the events would take the kit past a limit."""
         key = kit_id.encode()
         row = self._rows.get(key)
-        tail: list[Event] = []
-        status, revision, segments, sealed_bytes, before = AWAITING_ORDER, 0, 0, 0, None
-        if row is not None:
-            _, status, revision, _, segments, _, was_ahead = HEADER.unpack_from(row)
-            ahead = max(ahead, was_ahead)
-            tail = decode_events(row[HEADER.size :])
-        if row is None or (status < COMPLETED and not segments):
-            kit = Kit(kit_id, self._rules)
-            unsealed = kit.add(tail + events)
+        if row is None:
+            plain = plain_kit(events, self._rules)
         else:
-            kit, sealed_bytes = self._take(key, row)
-            if status >= COMPLETED and not kit.events.issuperset(events):
-                before = kit.outcome()
-            unsealed = tail + kit.add(events)
-        if len(unsealed) == len(tail):
-            if segments:
-                self._keep_large(key, kit, sealed_bytes)
-            return None
-
-        body = encode_events(unsealed)
-        if len(body) > _SEAL_BYTES or segments:
-            _check_limits(kit, sealed_bytes + len(body))
-            if len(body) > _SEAL_BYTES:
-                changes[segment_key(key, segments)] = body
-                segments, sealed_bytes, body = segments + 1, sealed_bytes + len(body), encode_events([])
-            self._keep_large(key, kit, sealed_bytes)
-
+            _, status, _, _, segments, _, was_ahead = HEADER.unpack_from(row)
+            if was_ahead > ahead:
+                ahead = was_ahead
+            if plain := self._plain.pop(key, None):
+                plain = plain.add(events)
+            elif status == OPEN and not segments:
+                plain = plain_kit(decode_events(row[HEADER.size :]) + events, self._rules)
+        if plain is None or len(body := encode_events([plain.order, *plain.arrivals])) > _SEAL_BYTES:
+            return self._add_to_any(key, row, events, clock, ahead, changes)
         self.held += row is None
-        status, revised = kit.status, None
-        if (status >= COMPLETED or before is not None) and (outcome := kit.outcome()) != before:
-            revision += 1
-            revised = Revision(revision, outcome, before)
-        changes[key] = (
-            HEADER.pack(FORMAT_VERSION, status, revision, kit.unmatched, segments, clock, ahead) + body
-        )
-        return revised
+        if not plain.missing:
+            changes[key] = HEADER.pack(FORMAT_VERSION, COMPLETED, 1, 0, 0, clock, ahead) + body
+            return Revision(1, plain.outcome(kit_id))
+        changes[key] = HEADER.pack(FORMAT_VERSION, OPEN, 0, 0, 0, clock, ahead) + body
+        if len(self._plain) == _PLAIN_KITS:
+            self._plain.clear()
+        self._plain[key] = plain
+        return None
 
     def remove_closed(self, touched_before: int, most: int, changes: Changes) -> list[str]:
         """Remove completed and cancelled kits that have had no new event since then. Returns their ids."""
@@ -94,31 +87,67 @@ class KitStore:
         self.held -= len(removed)
         return removed
 
-    def _load(self, key: bytes, row: bytes) -> Kit:
-        kit = Kit(key.decode(), self._rules)
-        kit.add(stored_events(key, row, self._rows.get))
-        return kit
+    def _add_to_any(
+        self, key: bytes, row: bytes | None, events: list[Event], clock: int, ahead: int, changes: Changes
+    ) -> Revision | None:
+        status, revision, segments, before = AWAITING_ORDER, 0, 0, None
+        if row is not None:
+            _, status, revision, _, segments, _, _ = HEADER.unpack_from(row)
+        if row is None or (status < COMPLETED and not segments):
+            # Nothing is asked of the kit as it was, so its plan need be made only once.
+            tail = [] if row is None else decode_events(row[HEADER.size :])
+            kit, sealed_bytes = Kit(key.decode(), self._rules), 0
+            unsealed = kit.add(tail + events)
+        else:
+            kit, tail, sealed_bytes = self._forget(key) or self._load(key, row)
+            if status >= COMPLETED and not kit.events.issuperset(events):
+                before = kit.outcome()
+            unsealed = tail + kit.add(events)
+        if len(unsealed) == len(tail):
+            if segments:
+                self._keep_large(key, (kit, tail, sealed_bytes), status)
+            return None
 
-    def _take(self, key: bytes, row: bytes) -> tuple[Kit, int]:
-        return self._forget(key) or (
-            self._load(key, row),
-            sum(len(self._rows[segment]) for segment in segment_keys(key, row)),
+        status, body = kit.status, encode_events(unsealed)
+        if len(body) > _SEAL_BYTES or segments:
+            _check_limits(kit, sealed_bytes + len(body))
+            if len(body) > _SEAL_BYTES:
+                changes[segment_key(key, segments)] = body
+                segments, sealed_bytes = segments + 1, sealed_bytes + len(body)
+                unsealed, body = [], encode_events([])
+            self._keep_large(key, (kit, unsealed, sealed_bytes), status)
+
+        self.held += row is None
+        revised = None
+        if (status >= COMPLETED or before is not None) and (outcome := kit.outcome()) != before:
+            revision += 1
+            revised = Revision(revision, outcome, before)
+        changes[key] = (
+            HEADER.pack(FORMAT_VERSION, status, revision, kit.unmatched, segments, clock, ahead) + body
         )
+        return revised
 
-    def _keep_large(self, key: bytes, kit: Kit, sealed_bytes: int) -> None:
+    def _load(self, key: bytes, row: bytes) -> _Decoded:
+        sealed = [self._rows[segment] for segment in segment_keys(key, row)]
+        kit, tail = Kit(key.decode(), self._rules), decode_events(row[HEADER.size :])
+        kit.add(chain(*map(decode_events, sealed), tail))
+        return kit, tail, sum(map(len, sealed))
+
+    def _keep_large(self, key: bytes, decoded: _Decoded, status: int) -> None:
+        _, _, sealed_bytes = decoded
         # A closed kit rarely hears more, so only a very large one is worth its memory.
-        if kit.status >= COMPLETED and sealed_bytes < 20 * _SEAL_BYTES:
+        if status >= COMPLETED and sealed_bytes < 20 * _SEAL_BYTES:
             return
-        self._decoded[key] = kit, sealed_bytes
+        self._decoded[key] = decoded
         self._decoded_bytes += sealed_bytes
         while self._decoded_bytes > _DECODED_BYTES:
             self._forget(next(iter(self._decoded)))
 
-    def _forget(self, key: bytes) -> tuple[Kit, int] | None:
-        held = self._decoded.pop(key, None)
-        if held is not None:
-            self._decoded_bytes -= held[1]
-        return held
+    def _forget(self, key: bytes) -> _Decoded | None:
+        decoded = self._decoded.pop(key, None)
+        if decoded is not None:
+            self._decoded_bytes -= decoded[2]
+        return decoded
 
 
 def _check_limits(kit: Kit, stored_bytes: int) -> None:

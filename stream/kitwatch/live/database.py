@@ -1,29 +1,45 @@
-"""The embedded run's storage: what the Kafka run keeps in topics, as tables of one SQLite file."""
+"""The embedded run's storage: what the Kafka run keeps in topics, as tables of one SQLite file.
+
+A commit appends its changed rows to a journal as one entry, as writing each to the table of rows would cost
+more than joining it. Once most of the journal is outdated, its oldest entries are merged into that table.
+"""
 
 import sqlite3
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from operator import itemgetter
 from pathlib import Path
+from typing import TypeAlias
+
+import msgspec
 
 from kitwatch.errors import KitwatchError
-from kitwatch.kits.rows import Changes
+from kitwatch.kits.rows import Changes, apply_changes
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE_NAME = "kitwatch.sqlite"
 
-_SCHEMA = f"""
-BEGIN;
+#: Each takes the file from the format that is its index to the next. Format 0 is an empty file.
+_MIGRATIONS = (
+    """
 CREATE TABLE identity (id TEXT NOT NULL);
 CREATE TABLE rows (key BLOB PRIMARY KEY, value BLOB NOT NULL) WITHOUT ROWID;
 CREATE TABLE kit_delays (number INTEGER PRIMARY KEY, received_at INTEGER NOT NULL, event TEXT NOT NULL);
 CREATE TABLE rejected (number INTEGER PRIMARY KEY, received_at INTEGER NOT NULL, event TEXT NOT NULL);
 CREATE TABLE recommendations (round TEXT PRIMARY KEY, event TEXT NOT NULL);
-INSERT INTO identity VALUES ('{{id}}');
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
-"""
+INSERT INTO identity VALUES ('{id}');
+""",
+    "CREATE TABLE journal (number INTEGER PRIMARY KEY, size INTEGER NOT NULL, changes BLOB NOT NULL);",
+)
+#: The journal may hold this many changes more than two for each row. About as many are merged at a time.
+_SPARE_CHANGES = 20_000
 _KEPT_RECOMMENDATIONS = 1_000
 _PROBE_BYTES = 1 << 20
+
+_Statement: TypeAlias = tuple[str, Sequence[Sequence[object]]]
+
+_encode_changes = msgspec.msgpack.Encoder().encode
+_decode_changes = msgspec.msgpack.Decoder(Changes).decode
 
 
 class NotStored(Exception):
@@ -40,6 +56,9 @@ class Database:
             self._lock = _lock(directory)
             self._db = sqlite3.connect(self.path, isolation_level=None, check_same_thread=False)
             self.id = self._prepare()
+            self._journaled: int = self._db.execute("SELECT coalesce(sum(size), 0) FROM journal").fetchone()[
+                0
+            ]
         except (OSError, sqlite3.Error) as error:
             raise KitwatchError(f"cannot use the data directory {directory}: {error}") from None
 
@@ -48,12 +67,18 @@ class Database:
         self._lock.close()
 
     def rows(self) -> dict[bytes, bytes]:
-        return dict(self._db.execute("SELECT key, value FROM rows"))
+        rows = dict(self._db.execute("SELECT key, value FROM rows"))
+        for _, changes in self._journal():
+            apply_changes(rows, changes)
+        return rows
 
-    def stored(self, keys: Iterable[bytes]) -> Changes:
+    def stored(self, keys: Collection[bytes]) -> Changes:
         """The changes that put these rows back as they are stored."""
         query = "SELECT value FROM rows WHERE key = ?"
-        return {key: (self._db.execute(query, (key,)).fetchone() or [None])[0] for key in keys}
+        found = {key: (self._db.execute(query, (key,)).fetchone() or [None])[0] for key in keys}
+        for _, changes in self._journal():
+            found |= {key: row for key, row in changes.items() if key in found}
+        return found
 
     def kit_delay_count(self) -> int:
         return int(self._db.execute("SELECT coalesce(max(number), 0) FROM kit_delays").fetchone()[0])
@@ -65,21 +90,26 @@ class Database:
         return iter(lambda: cursor.fetchmany(2_000), [])
 
     def commit(
-        self, changes: Changes, kit_delays: Sequence[bytes], rejects: Sequence[bytes], at: int
+        self,
+        changes: Changes,
+        rows: Mapping[bytes, bytes],
+        kit_delays: Sequence[bytes],
+        rejects: Sequence[bytes],
+        at: int,
     ) -> None:
-        """Returns once all of it is on disk."""
+        """Returns once all of it is on disk. `rows` is the whole state, with the changes applied."""
+        is_due = self._journaled > 2 * len(rows) + _SPARE_CHANGES
+        merge, merged = self._merge(_SPARE_CHANGES + len(changes), rows) if is_due else ([], 0)
         self._write(
-            (
-                "INSERT OR REPLACE INTO rows VALUES (?, ?)",
-                [row for row in changes.items() if row[1] is not None],
-            ),
-            ("DELETE FROM rows WHERE key = ?", [(key,) for key, row in changes.items() if row is None]),
+            *merge,
+            ("INSERT INTO journal VALUES (NULL, ?, ?)", [(len(changes), _encode_changes(changes))]),
             (
                 "INSERT INTO kit_delays VALUES (NULL, ?, CAST(? AS TEXT))",
                 [(at, event) for event in kit_delays],
             ),
             ("INSERT INTO rejected VALUES (NULL, ?, CAST(? AS TEXT))", [(at, event) for event in rejects]),
         )
+        self._journaled += len(changes) - merged
 
     def add_recommendation(self, key: bytes, event: bytes) -> None:
         oldest = "DELETE FROM recommendations WHERE rowid <= (SELECT max(rowid) FROM recommendations) - ?"
@@ -95,7 +125,32 @@ class Database:
             ("DELETE FROM rows WHERE key = x'ff'", [()]),
         )
 
-    def _write(self, *statements: tuple[str, Sequence[Sequence[object]]]) -> None:
+    def _journal(self) -> Iterator[tuple[int, Changes]]:
+        """Each entry's number and changes, oldest first."""
+        for number, entry in self._db.execute("SELECT number, changes FROM journal ORDER BY number"):
+            try:
+                yield number, _decode_changes(entry)
+            except msgspec.DecodeError as error:
+                raise KitwatchError(f"{self.path}: journal entry {number} is damaged: {error}") from None
+
+    def _merge(self, least: int, rows: Mapping[bytes, bytes]) -> tuple[list[_Statement], int]:
+        """The statements that take at least so many changes out of the journal, and how many they take."""
+        oldest: Changes = {}
+        last = taken = 0
+        for number, changes in self._journal():
+            oldest |= changes
+            last, taken = number, taken + len(changes)
+            if taken >= least:
+                break
+        # A row that has changed since is in a later entry.
+        current = sorted((pair for pair in oldest.items() if rows.get(pair[0]) == pair[1]), key=itemgetter(0))
+        return [
+            ("DELETE FROM journal WHERE number <= ?", [(last,)]),
+            ("DELETE FROM rows WHERE key = ?", [(key,) for key, row in current if row is None]),
+            ("INSERT OR REPLACE INTO rows VALUES (?, ?)", [pair for pair in current if pair[1] is not None]),
+        ], taken
+
+    def _write(self, *statements: _Statement) -> None:
         try:
             self._db.execute("BEGIN IMMEDIATE")
             for statement, rows in statements:
@@ -112,17 +167,18 @@ class Database:
 
     def _prepare(self) -> str:
         version = self._db.execute("PRAGMA user_version").fetchone()[0]
-        if version not in (0, FORMAT_VERSION):
+        if not 0 <= version <= FORMAT_VERSION:
             raise KitwatchError(
                 f"{self.path} has format {version}, and this release reads format {FORMAT_VERSION}; "
                 "upgrade kitwatch"
             )
         self._db.executescript(
             "PRAGMA page_size = 16384; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
-            "PRAGMA fullfsync = ON; PRAGMA wal_autocheckpoint = 2000; PRAGMA cache_size = -16000"
+            "PRAGMA fullfsync = ON; PRAGMA wal_autocheckpoint = 2000; PRAGMA cache_size = -16000;"
+            "PRAGMA secure_delete = FAST"  # some builds would overwrite each merged journal with zeros
         )
-        if version == 0:
-            self._db.executescript(_SCHEMA.format(id=uuid.uuid4()))
+        if steps := "".join(_MIGRATIONS[version:]).format(id=uuid.uuid4()):
+            self._db.executescript(f"BEGIN; {steps} PRAGMA user_version = {FORMAT_VERSION}; COMMIT;")
         return str(self._db.execute("SELECT id FROM identity").fetchone()[0])
 
 

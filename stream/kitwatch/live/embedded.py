@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from kitwatch.errors import KitwatchError
-from kitwatch.kits.engine import MOST_EXPIRED_AT_ONCE, Engine, Step, apply_changes
+from kitwatch.kits.engine import MOST_EXPIRED_AT_ONCE, Engine, Step
 from kitwatch.kits.rejects import Reject
-from kitwatch.kits.revisions import decode_revision, encode_revision
+from kitwatch.kits.revisions import decode_revision, encode_revisions
+from kitwatch.kits.rows import apply_changes
 from kitwatch.kits.times import SECOND
 from kitwatch.live.batches import BatchQueue
 from kitwatch.live.clock import Clock, sweep_interval, wall_clock
@@ -139,9 +140,10 @@ class Embedded(Pipeline):
         return step
 
     def _store(self, step: Step, now: int) -> None:
-        kit_delays = [encode_revision(revision, self._rules.measure_from) for revision in step.revisions]
+        kit_delays = encode_revisions(step.revisions, self._rules.measure_from)
+        rejects = [reject.encode() for reject in step.new_rejects()]
         try:
-            self._database.commit(step.changes, kit_delays, [r.encode() for r in step.new_rejects()], now)
+            self._database.commit(step.changes, self._rows, kit_delays, rejects, now)
         except NotStored as error:
             log.error("%s", error)
             self._write_problem = str(error)
@@ -155,9 +157,7 @@ class Embedded(Pipeline):
 
     def _show(self, step: Step, now: int, position: int) -> None:
         self._monitor.take(step.revisions, now, 0, position)
-        take = self._monitor.follower.take
-        for key, row in step.changes.items():
-            take(0, key, row)
+        self._monitor.take_changes(step.changes)
 
     async def _on_thread(self, work: Callable[[], T]) -> T:
         return await self._loop.run_in_executor(self._thread, work)

@@ -28,7 +28,7 @@ async def post_events(pipeline: Pipeline, request: web.Request) -> web.Response:
         return refusal(413, _TOO_LARGE)
     except (web.RequestPayloadError, UnicodeError, ConnectionError) as error:
         return refusal(400, f"the body cannot be read, and nothing was stored: {error}")
-    if max(body.count(b"\n"), body.count(b"\r")) > MAX_REQUEST_LINES:
+    if len(body) > MAX_REQUEST_LINES and max(body.count(b"\n"), body.count(b"\r")) > MAX_REQUEST_LINES:
         return refusal(413, _TOO_LARGE)
 
     lines = body.splitlines()

@@ -10,7 +10,7 @@ from kitwatch.indices.episodes import splice
 from kitwatch.indices.follower import Follower
 from kitwatch.indices.plant import Plant
 from kitwatch.kits.revisions import Revision
-from kitwatch.kits.rows import read_header
+from kitwatch.kits.rows import Changes, read_header
 from kitwatch.kits.times import DAY
 from kitwatch.live.clock import Clock
 from kitwatch.live.snapshot import Positions, SnapshotFile
@@ -19,6 +19,8 @@ from kitwatch.views.timeline import kit_fields
 
 #: Revisions wait for a reader or for this many, because a fold of many costs little more than of one.
 _FOLD_AT = 4_000
+#: So do changed rows, most of which change again meanwhile.
+_FOLLOW_AT = 5_000
 #: The most open kits worked out in one turn of the event loop.
 _SLICE = 5_000
 #: Finding alerts may take this share of a core.
@@ -41,6 +43,7 @@ class Monitor:
         self.follower = Follower(self._plant)
         self.restored = False
         self._unfolded: list[Revision] = []
+        self._unfollowed: Changes = {}
         self._received_at = 0
         self._saved = Positions()
         self._alerts_lock = asyncio.Lock()
@@ -63,6 +66,17 @@ class Monitor:
         if len(self._unfolded) >= _FOLD_AT:
             self._fold()
 
+    def take_changes(self, changes: Changes) -> None:
+        """For a store with one partition."""
+        self._unfollowed |= changes
+        if len(self._unfollowed) >= _FOLLOW_AT:
+            self._follow()
+
+    def touched_at(self) -> int:
+        """The receiver's clock at the latest new event, or 0."""
+        self._follow()
+        return self.follower.touched_at
+
     async def finish_restoring(self) -> None:
         """Call once all that was stored at the start has been taken."""
         await self._refresh_all()
@@ -83,6 +97,7 @@ class Monitor:
                 await self._find_alerts()
 
     def describe(self, partition: int, key: bytes, row: bytes) -> dict[str, Any]:
+        self._follow()
         kit = self.follower.kit(partition, key, row)
         return kit_fields(kit, read_header(row).revision, self._settings.measure_from)
 
@@ -114,11 +129,19 @@ class Monitor:
             revisions, self._unfolded = self._unfolded, []
             self._plant.revise(revisions, self._received_at)
 
+    def _follow(self) -> None:
+        take = self.follower.take
+        for key, row in self._unfollowed.items():
+            take(0, key, row)
+        self._unfollowed.clear()
+
     def _refresh(self) -> None:
         self._fold()
+        self._follow()
         self.follower.refresh(self._clock(), _SLICE)
 
     async def _refresh_all(self) -> None:
+        self._follow()
         for _ in range(self.follower.backlog // _SLICE):
             self._refresh()
             await asyncio.sleep(0)

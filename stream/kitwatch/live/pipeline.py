@@ -40,9 +40,8 @@ class Pipeline(ABC):
         return None if self.monitor is None else self.monitor.plant()
 
     def _last_event_at(self) -> float | None:
-        if self.monitor is None or not self.monitor.follower.touched_at:
-            return None
-        return self.monitor.follower.touched_at / SECOND
+        touched_at = 0 if self.monitor is None else self.monitor.touched_at()
+        return touched_at / SECOND if touched_at else None
 
     async def _attend(self, monitor: Monitor) -> None:
         """Look after a monitor that is restored, until cancelled."""

@@ -1,4 +1,4 @@
-"""The HTTP routes of a running pipeline. docs/api.md describes them."""
+"""The HTTP routes of a running pipeline."""
 
 from functools import partial
 from typing import Any

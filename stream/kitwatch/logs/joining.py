@@ -57,16 +57,16 @@ def join(
     rules: Rules,
     clock: int,
     progress: Progress,
-    on_revision: Callable[[Revision], None] | None,
+    on_revisions: Callable[[list[Revision]], None] | None,
 ) -> Joined:
-    """Only the engine makes revisions, so with `on_revision` it gets every kit."""
+    """Only the engine makes revisions, so with `on_revisions` it gets every kit."""
     joined, books = Joined(), opened.tables[0].books if opened.tables else Codebooks()
     scans = [list(Scanner(books, rules).scan(log)) for log in opened.logs]
     tables = [(table, TableRows.of(table.rows, books)) for table in opened.tables if len(table.rows)]
     files_with_kit = _count_lines(opened.logs, scans, books.kits).astype(np.int64)
     for _, rows in tables:
         files_with_kit += np.bincount(rows.kit, minlength=len(books.kits)) > 0
-    odd = (files_with_kit > 1) | (on_revision is not None)
+    odd = (files_with_kit > 1) | (on_revisions is not None)
 
     with ThreadPoolExecutor(2) as beside:
         settler = Settler(books, odd, joined.names, rules.measure_from, clock, beside)
@@ -74,14 +74,15 @@ def join(
         joined.kits += [settler.table(rows) for _, rows in tables]
     joined.arrivals_before_order = settler.arrivals_before_order
     for kits in joined.kits:
-        arrived = kits.arrived.max(initial=-1, where=kits.arrived != NEVER)
+        if (arrived := kits.arrived.max(initial=-1)) == NEVER:
+            arrived = kits.arrived.max(initial=-1, where=kits.arrived != NEVER)
         joined.newest = int(max(joined.newest, arrived, kits.ordered_at.max(initial=-1)))
 
     left = [_odd_lines(log, blocks, odd) for log, blocks in zip(opened.logs, scans, strict=True)]
-    for table, rows in tables:
+    for table, rows in tables if odd.any() else ():
         left.append(_odd_rows(table.rows.filter(odd[rows.kit]), books, table.place))
     for records, place in _batches(left, progress):
-        _run_engine(records, place, rules, clock, joined, on_revision)
+        _run_engine(records, place, rules, clock, joined, on_revisions)
     return joined
 
 
@@ -101,7 +102,7 @@ def _count_lines(logs: list[EventLog], scans: list[list[Scan]], book: Codebook) 
 def _odd_lines(log: EventLog, scans: list[Scan], odd: Mask) -> _Records:
     """Reads the log again, if need be, for its unusable lines and those of odd kits."""
     kits = np.concatenate([np.empty(0, np.int32), *(scan.kits for scan in scans)])
-    is_wanted = np.append(odd, [False, True])[kits]  # BLANK and UNUSABLE count from the end
+    is_wanted = np.append(odd, [False, True]).take(kits)  # BLANK and UNUSABLE count from the end
     records: list[bytes] = []
     if is_wanted.any():
         start = 0
@@ -148,7 +149,7 @@ def _run_engine(
     rules: Rules,
     clock: int,
     joined: Joined,
-    on_revision: Callable[[Revision], None] | None,
+    on_revisions: Callable[[list[Revision]], None] | None,
 ) -> None:
     rows: dict[bytes, bytes] = {}
     step = Engine(rows, rules).process(records, clock, place)
@@ -158,8 +159,8 @@ def _run_engine(
     outcomes: list[Outcome] = []
     for revision in step.revisions:
         (joined.cancelled if revision.outcome.status == CANCELLED else outcomes).append(revision.outcome)
-        if on_revision is not None:
-            on_revision(revision)
+    if on_revisions is not None:
+        on_revisions(step.revisions)
     for key, row in rows.items():
         if key[0] != RESERVED:
             kit, header = key.decode(), read_header(row)

@@ -19,6 +19,7 @@ from kitwatch.logs.files import Progress, no_progress
 from kitwatch.logs.joining import Joined, join
 from kitwatch.logs.opening import Opened, open_files
 from kitwatch.logs.selection import EVERYTHING, Selection
+from kitwatch.logs.threads import thread_count
 from kitwatch.settings.schema import Settings
 
 
@@ -37,12 +38,12 @@ def replay(
     selection: Selection = EVERYTHING,
     *,
     progress: Progress = no_progress,
-    on_revision: Callable[[Revision], None] | None = None,
+    on_revisions: Callable[[list[Revision]], None] | None = None,
 ) -> Replay:
-    """`on_revision` gets the final outcome of each completed or cancelled kit, selected or not."""
+    """`on_revisions` gets the final outcome of each completed or cancelled kit, selected or not."""
     with contextlib.ExitStack() as spool:
         opened = open_files(paths, settings, progress, spool)
-        joined = join(opened, settings.rules(), time.time_ns() // 1000, progress, on_revision)
+        joined = join(opened, settings.rules(), time.time_ns() // 1000, progress, on_revisions)
     account = Account(opened.files, opened.rejects + joined.rejects, joined.arrivals_before_order)
     _check_any_rows(opened, account)
     del opened
@@ -50,12 +51,12 @@ def replay(
     everything = concatenate(joined.kits)
     joined.kits.clear()
     kits = selection.on_line(everything, joined.names)
-    with ThreadPoolExecutor(1) as beside:
+    with ThreadPoolExecutor(thread_count()) as threads:
+        counting = threads.submit(_plant, kits, joined, settings, selection, account)
         # From all kits, as a selection would cut off the baseline.
-        alerts = beside.submit(find_alerts, [everything], joined.names, joined.newest, settings.alerts)
-        plant = _plant(kits, joined, settings, selection)
-        account.count(plant.history.between(), plant.open)
-        plant.alerts = list(filter(selection.has_alert, alerts.result()))
+        alerts = find_alerts([everything], joined.names, joined.newest, settings.alerts, threads)
+    plant = counting.result()
+    plant.alerts = list(filter(selection.has_alert, alerts))
     plant.records = account.read
     plant.rejected = dict(Counter(reject.reason for reject in account.rejects))
     account.selection = None if selection == EVERYTHING else selection.fields()
@@ -63,7 +64,9 @@ def replay(
     return Replay(plant, account, kits.select((kits.clock != NEVER) & (kits.completed_at != NEVER)))
 
 
-def _plant(kits: KitColumns, joined: Joined, settings: Settings, selection: Selection) -> Plant:
+def _plant(
+    kits: KitColumns, joined: Joined, settings: Settings, selection: Selection, account: Account
+) -> Plant:
     plant = Plant(settings, joined.names)
     plant.add(selection.completed(kits))
     plant.open = selection.still_open(kits)
@@ -71,6 +74,7 @@ def _plant(kits: KitColumns, joined: Joined, settings: Settings, selection: Sele
     plant.attention = joined.attention
     if joined.newest >= 0:
         plant.advance(min(joined.newest, selection.until - 1))
+    account.count(plant.history.between(), plant.open)
     return plant
 
 

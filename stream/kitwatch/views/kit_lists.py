@@ -9,7 +9,7 @@ from kitwatch.indices.backlog import ages
 from kitwatch.indices.plant import Plant
 from kitwatch.kits.columns import KitColumns
 from kitwatch.kits.kit import COMPLETED, OPEN, Outcome
-from kitwatch.kits.revisions import Revision, encode_revision
+from kitwatch.kits.revisions import Revision, encode_revisions
 from kitwatch.kits.times import NEVER, SECOND, UNDATED, to_iso
 
 #: A row names this many of the items that a kit lacks, and counts the rest.
@@ -54,7 +54,7 @@ def outcome_fields(plant: Plant, kits: KitColumns, at: int) -> dict[str, Any]:
         kit.arrived.tolist(),
         [names.suppliers.names[code] for code in kit.supplier],
     )
-    record = encode_revision(Revision(1, outcome), plant.settings.measure_from)
+    [record] = encode_revisions([Revision(1, outcome)], plant.settings.measure_from)
     fields: dict[str, Any] = msgspec.json.decode(record)
     del fields["replaces"], fields["version"], fields["revision"]
     return fields | {

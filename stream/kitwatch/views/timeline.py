@@ -6,7 +6,7 @@ import msgspec
 
 from kitwatch.kits.encoding import event_fields
 from kitwatch.kits.kit import AWAITING_ORDER, CANCELLED, COMPLETED, OPEN, Kit
-from kitwatch.kits.revisions import Revision, encode_revision
+from kitwatch.kits.revisions import Revision, encode_revisions
 from kitwatch.kits.rules import MeasureFrom
 
 _STATUS = {AWAITING_ORDER: "awaiting_order", OPEN: "open", COMPLETED: "completed", CANCELLED: "cancelled"}
@@ -15,7 +15,8 @@ _STATUS = {AWAITING_ORDER: "awaiting_order", OPEN: "open", COMPLETED: "completed
 def kit_fields(kit: Kit, revision: int, measure_from: MeasureFrom) -> dict[str, Any]:
     """The fields of a kit-delay event, plus `missing`, `unmatched` and `events` in time order."""
     outcome = msgspec.structs.replace(kit.outcome(), status=max(kit.status, OPEN))
-    fields: dict[str, Any] = msgspec.json.decode(encode_revision(Revision(revision, outcome), measure_from))
+    [record] = encode_revisions([Revision(revision, outcome)], measure_from)
+    fields: dict[str, Any] = msgspec.json.decode(record)
     del fields["replaces"], fields["version"]
     events = sorted(kit.events, key=lambda event: (event.at, msgspec.msgpack.encode(event)))
     return fields | {

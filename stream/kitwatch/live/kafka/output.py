@@ -7,7 +7,7 @@ from typing import Self
 from aiokafka import TopicPartition
 
 from kitwatch.kits.engine import Step
-from kitwatch.kits.revisions import encode_revision
+from kitwatch.kits.revisions import encode_revisions
 from kitwatch.kits.rows import Changes
 from kitwatch.kits.rules import MeasureFrom
 from kitwatch.live.kafka.homes import homes
@@ -24,15 +24,16 @@ class Output:
         self._events: dict[TopicPartition, list[Record]] = defaultdict(list)
 
     def add(self, step: Step) -> Self:
-        topics, events, measure_from = self._topics, self._events, self._measure_from
+        topics, events = self._topics, self._events
         # A row goes once, in its latest place: a follower must get a kit's segments before the kit's own row.
         for key in self._changes.keys() & step.changes.keys():
             del self._changes[key]
         self._changes |= step.changes
-        events[TopicPartition(topics.kit_delays, self._partition)] += [
-            (revision.outcome.kit.encode(), encode_revision(revision, measure_from))
-            for revision in step.revisions
-        ]
+        events[TopicPartition(topics.kit_delays, self._partition)] += zip(
+            [revision.outcome.kit.encode() for revision in step.revisions],
+            encode_revisions(step.revisions, self._measure_from),
+            strict=True,
+        )
         events[TopicPartition(topics.rejected, self._partition)] += [
             (None, reject.encode()) for reject in step.new_rejects()
         ]

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import logging
 import time
-from collections import deque
+from collections import defaultdict, deque
 from typing import Any
 
 from aiokafka import TopicPartition
@@ -15,8 +15,9 @@ from kitwatch.kits.engine import MOST_EXPIRED_AT_ONCE, Engine, Step
 from kitwatch.kits.times import SECOND
 from kitwatch.live.clock import sweep_interval, wall_clock
 from kitwatch.live.kafka.homes import homes
-from kitwatch.live.kafka.internals import App, Batch
+from kitwatch.live.kafka.internals.app import App, Batch
 from kitwatch.live.kafka.output import Output
+from kitwatch.live.kafka.pieces import Piece, handfuls
 from kitwatch.live.kafka.reader import Offsets, open_reader
 from kitwatch.live.kafka.restoring import POSITION_KEY, check_input, encode_position, restore, stored_position
 from kitwatch.live.kafka.table import Shard
@@ -24,8 +25,8 @@ from kitwatch.live.kafka.topics import Topics
 from kitwatch.live.kafka.transactions import Writer, open_writer
 from kitwatch.settings.schema import Settings
 
-#: Fetching pauses while this much waits, counting each record as 100 bytes more than it is.
-_WAITING_BYTES = 4 << 20
+#: Fetching pauses while this much waits, by the pieces' weight.
+_WAITING_BYTES = 3 << 20
 #: The group's offsets serve only lag tools, and cost a transaction two more round trips. So they go with
 #: one only after this many records or seconds, or alone once the input falls quiet.
 _TELL_RECORDS, _TELL_SECONDS, _QUIET_SECONDS = 500, 5, 0.2
@@ -63,7 +64,7 @@ class Owner:
         return not self._released and self._fetched_bytes - self._taken_bytes < _WAITING_BYTES
 
     def fetched(self, batch: Batch) -> None:
-        self._fetched_bytes += _weight(batch)
+        self._fetched_bytes += batch.piece.weight
 
     def deliver(self, batch: Batch) -> None:
         self._inbox.append(batch)
@@ -131,18 +132,21 @@ class Owner:
         return self._wake.is_set()
 
     def _process(self, engine: Engine, now: int) -> tuple[Output, Offsets]:
-        """Fetch by fetch, so that the objects of one are freed while the processor's cache still has them."""
         output, position = self._output(), dict(self.committed)
-        self._shard.read_until = None
+        self._shard.read_until = None  # the rows are ahead of the changelog until they are committed
+        taken: dict[TopicPartition, list[Piece]] = defaultdict(list)
         while self._inbox:
             batch = self._inbox.popleft()
-            partition = batch.partition
-            if batch.start != position[partition]:
-                raise KitwatchError(f"{partition} jumped from offset {position[partition]} to {batch.start}")
-            position[partition] = batch.end
+            partition, piece = batch.partition, batch.piece
+            if piece.start != position[partition]:
+                raise KitwatchError(f"{partition} jumped from offset {position[partition]} to {piece.start}")
+            position[partition] = piece.end
             self._caught_up[partition.topic] = batch.reached_end
-            self._taken_bytes += _weight(batch)
-            output.add(engine.process(batch.values, now, batch.place))
+            self._taken_bytes += piece.weight
+            taken[partition].append(piece)
+        for partition, pieces in taken.items():
+            for values, place in handfuls(partition, pieces):
+                output.add(engine.process(values, now, place))
         return output, position
 
     def _output(self) -> Output:
@@ -164,7 +168,3 @@ class Owner:
     def _owns(self, keys: list[bytes]) -> Mask:
         owned: Mask = homes(keys, self._topics.partitions) == self.partition
         return owned
-
-
-def _weight(batch: Batch) -> int:
-    return batch.size + 100 * len(batch.values)

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, TypeVar
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError, KafkaTimeoutError
 
-from kitwatch.live.kafka.internals import Progress, progress
+from kitwatch.live.kafka.internals.fetches import Progress, progress
 
 Offsets: TypeAlias = dict[TopicPartition, int]
 T = TypeVar("T")

@@ -10,6 +10,7 @@ from kitwatch.errors import KitwatchError
 from kitwatch.kits.rows import FORMAT_VERSION, check_version
 from kitwatch.live.kafka.reader import Offsets, Reader
 from kitwatch.live.kafka.table import Shard
+from kitwatch.live.kafka.topics import REPROCESS
 
 POSITION_KEY = b"\xffposition"
 
@@ -52,7 +53,7 @@ def check_input(position: Offsets, starts: Offsets, ends: Offsets, accept_loss: 
         if offset > ends[partition]:
             raise KitwatchError(
                 f"{place} ends at offset {ends[partition]}, but has been read up to {offset}: the broker has "
-                "lost records. Reprocess under a new --name (see docs/guarantees.md)"
+                f"lost records. {REPROCESS}"
             )
         if offset < starts[partition]:
             lost = f"offsets {offset} to {starts[partition] - 1} of {place}"

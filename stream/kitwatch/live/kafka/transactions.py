@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 from aiokafka import AIOKafkaProducer, TopicPartition
 
+from kitwatch.live.kafka.internals.producers import transaction_failure
 from kitwatch.live.kafka.reader import REQUEST_TIMEOUT_MS, Offsets, close
 
 Record: TypeAlias = tuple[bytes | None, bytes | None]
@@ -27,18 +28,23 @@ class Writer:
 
         After an error nobody knows which it was, and the writer must not be used again.
         """
-        producer = self._producer
         batches = {partition: built for partition, some in records.items() if (built := self._batches(some))}
-        async with asyncio.timeout(COMMIT_SECONDS):
-            await producer.begin_transaction()
-            # aiokafka would commit although a batch had failed, so every result is awaited first.
-            sends: list[Awaitable[Any]] = [
-                self._send(partition, built) for partition, built in batches.items()
-            ]
-            if consumed:
-                sends.append(producer.send_offsets_to_transaction(consumed, self._group))
-            ends = await asyncio.gather(*sends)
-            await producer.commit_transaction()
+        try:
+            async with asyncio.timeout(COMMIT_SECONDS):
+                return await self._transact(batches, consumed)
+        except Exception as error:
+            # A producer that was fenced between two steps says only that the next is out of order.
+            raise transaction_failure(self._producer) or error from None
+
+    async def _transact(self, batches: Mapping[TopicPartition, Sequence[Any]], consumed: Offsets) -> Offsets:
+        producer = self._producer
+        await producer.begin_transaction()
+        # aiokafka would commit although a batch had failed, so every result is awaited first.
+        sends: list[Awaitable[Any]] = [self._send(partition, built) for partition, built in batches.items()]
+        if consumed:
+            sends.append(producer.send_offsets_to_transaction(consumed, self._group))
+        ends = await asyncio.gather(*sends)
+        await producer.commit_transaction()
         return dict(zip(batches, ends, strict=False))
 
     def _batches(self, records: Iterable[Record]) -> list[Any]:

@@ -14,7 +14,7 @@ from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 
 from kitwatch.errors import KitwatchError
 from kitwatch.live.kafka.clients import client_options, describe
-from kitwatch.live.kafka.internals import App, Batch, BatchSchema, StoredTable
+from kitwatch.live.kafka.internals.app import App, Batch, BatchSchema, StoredTable
 from kitwatch.live.kafka.owner import Owner
 from kitwatch.live.kafka.reader import FETCH_WAIT_MS, REQUEST_TIMEOUT_MS, SILENT_SECONDS
 from kitwatch.live.kafka.restoring import lost_input

@@ -1,19 +1,18 @@
-"""Every use of a private part of Faust or aiokafka. Both are pinned, and tests/kafka exercises each use.
+"""The Faust app.
 
 Faust keeps the group's membership, the co-partitioned assignment, fetching, the agent and the table.
 Its own commits and recovery are switched off, because neither is exact (docs/guarantees.md says why).
 """
 
 import asyncio
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import count
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import faust
 from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.errors import NoOffsetForPartitionError, OffsetOutOfRangeError
 from faust.app.base import BootStrategy as StockBootStrategy
 from faust.tables.manager import TableManager
@@ -21,29 +20,12 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage
 from mode.threads import WorkerThread
 
-# Hand on the records as the C parser made them, with `key`, `value`, `offset` and `timestamp`.
-# Wrapping each in a ConsumerRecord costs more than parsing its JSON does.
-PartitionRecords._consumer_record = lambda _self, _tp, record: record
+from kitwatch.live.kafka.internals.fetches import Progress, in_pieces, progress
+from kitwatch.live.kafka.pieces import Piece
 
-_FETCH_RECORDS = 5_000
+#: The most to take at once, which bounds a transaction however well the input is compressed.
+_FETCH_PIECES = 4
 _THROTTLED_SECONDS = 0.02
-
-
-class Progress(NamedTuple):
-    position: int
-    #: The end that a read_committed reader may reach, as of the latest fetch.
-    stable_end: int | None
-    #: When the broker last answered a fetch, in seconds since 1970.
-    answered_at: float
-
-
-def progress(consumer: AIOKafkaConsumer, partition: TopicPartition) -> Progress | None:
-    """Never waits, and may be called from any thread. None unless the partition is assigned and placed."""
-    subscription = consumer._subscription.subscription
-    state = subscription and subscription.assignment and subscription.assignment.state_value(partition)
-    if not state or not state.has_valid_position:
-        return None
-    return Progress(state.position, state.lso, (state.timestamp or 0) / 1000)
 
 
 class Reading(Protocol):
@@ -57,22 +39,12 @@ class Reading(Protocol):
 
 @dataclass
 class Batch:
-    """One fetch from one partition, from offset `start` to before `end`. It may hold markers alone."""
+    """A piece on its way through Faust."""
 
     reader: Reading
     partition: TopicPartition
-    start: int
-    end: int
-    values: list[bytes]
-    offsets: list[int]
+    piece: Piece
     reached_end: bool
-
-    @cached_property
-    def size(self) -> int:
-        return sum(map(len, self.values))
-
-    def place(self, at: int) -> str:
-        return f"{self.partition.topic}[{self.partition.partition}]@{self.offsets[at]}"
 
 
 class Member(Protocol):
@@ -92,15 +64,15 @@ class _DaemonThread(WorkerThread):
 
 
 class _FetchingThread(driver.AIOKafkaConsumerThread):
-    """Fetches only the partitions that `read` has opened, and passes each fetch on as one message."""
+    """Fetches only the partitions that `read` has opened, and passes each piece on as one message."""
 
     Worker = _DaemonThread
     joining = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        #: The reader and its next offset. Touched only on this thread, so a seek is never half seen.
-        self.cursors: dict[TopicPartition, tuple[Reading, int]] = {}
+        #: Touched only on this thread, so a seek is never half seen.
+        self.readers: dict[TopicPartition, Reading] = {}
 
     def _create_consumer(self, loop: asyncio.AbstractEventLoop) -> AIOKafkaConsumer:
         app: Any = self.app
@@ -111,6 +83,7 @@ class _FetchingThread(driver.AIOKafkaConsumerThread):
             isolation_level="read_committed",
             enable_auto_commit=False,
             auto_offset_reset="none",
+            value_deserializer=in_pieces,
         )
 
     async def subscribe(self, topics: Iterable[str]) -> None:
@@ -118,7 +91,7 @@ class _FetchingThread(driver.AIOKafkaConsumerThread):
         self.joining = True
 
     async def on_partitions_revoked(self, revoked: set[TP]) -> None:
-        self.cursors.clear()
+        self.readers.clear()
         await super().on_partitions_revoked(revoked)
 
     def open(self, reader: Reading, offsets: dict[TopicPartition, int]) -> None:
@@ -126,14 +99,14 @@ class _FetchingThread(driver.AIOKafkaConsumerThread):
             return  # the reader has been revoked
         for partition, offset in offsets.items():
             self._ensure_consumer().seek(partition, offset)
-            self.cursors[partition] = reader, offset
+            self.readers[partition] = reader
 
     async def getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:
         return await self.call_thread(self._fetch_batches, timeout)
 
     async def _fetch_batches(self, timeout: float) -> dict[TP, list[Batch]]:
         consumer = self._ensure_consumer()
-        wanted = [partition for partition, (reader, _) in self.cursors.items() if reader.wants_more()]
+        wanted = [partition for partition, reader in self.readers.items() if reader.wants_more()]
         if len(wanted) < len(consumer.assignment()):
             timeout = _THROTTLED_SECONDS
         with consumer._subscription.fetch_context():  # or aiokafka takes us for stuck and leaves the group
@@ -141,23 +114,22 @@ class _FetchingThread(driver.AIOKafkaConsumerThread):
                 await asyncio.sleep(_THROTTLED_SECONDS if consumer.assignment() else timeout)
                 return {}
             try:
-                fetched = await consumer._fetcher.fetched_records(wanted, timeout, _FETCH_RECORDS)
+                fetched = await consumer._fetcher.fetched_records(wanted, timeout, _FETCH_PIECES)
             except (NoOffsetForPartitionError, OffsetOutOfRangeError):
-                if all(partition in self.cursors for partition in wanted):
+                if all(partition in self.readers for partition in wanted):
                     raise
                 return {}  # a rebalance came between, and the group's offsets are of no concern
-        batches = {}
-        for partition, (reader, start) in self.cursors.items():
+        batches = defaultdict(list)
+        for partition, pieces in fetched.items():
             now = progress(consumer, partition)
-            if now is not None and now.position != start:
-                records = fetched.get(partition, [])
-                values, offsets = [each.value or b"" for each in records], [each.offset for each in records]
-                reached_end = now.position >= (now.stable_end or 0)
-                batch = Batch(reader, partition, start, now.position, values, offsets, reached_end)
-                reader.fetched(batch)
-                self.cursors[partition] = reader, now.position
-                batches[TP(*partition)] = [batch]
-        return batches
+            if partition in self.readers and now is not None:
+                for piece in pieces:
+                    batch = Batch(
+                        self.readers[partition], partition, piece, piece.end >= (now.stable_end or 0)
+                    )
+                    batch.reader.fetched(batch)
+                    batches[TP(*partition)].append(batch)
+        return dict(batches)
 
     def highwater(self, tp: TP) -> int:
         return 0

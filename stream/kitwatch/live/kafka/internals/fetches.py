@@ -1,0 +1,75 @@
+"""What an aiokafka consumer has fetched, and how far it has come."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, NoReturn
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.consumer import fetcher
+from aiokafka.errors import CorruptRecordException
+
+from kitwatch.live.kafka.pieces import Piece
+
+#: No further record batch joins a piece that spans this many offsets.
+_PIECE_OFFSETS = 8_000
+
+
+def in_pieces(value: bytes) -> NoReturn:
+    """As a consumer's `value_deserializer`, this asks for pieces instead of records."""
+    raise TypeError("pieces have no value")
+
+
+class _Fetched(fetcher.PartitionRecords):  # type: ignore[misc]
+    """One partition's part of a fetch. Parsing it here would cost the thread that joins a cold cache."""
+
+    next_fetch_offset: int
+
+    def __iter__(self) -> Any:
+        return self._records_iterator  # its own `__next__` only adds a call for each record
+
+    def _unpack_records(self) -> Any:
+        return self._pieces() if self._value_deserializer is in_pieces else super()._unpack_records()
+
+    def _consumer_record(self, tp: TopicPartition, record: Any) -> Any:
+        """As the C parser made it. Wrapping it costs more than parsing its JSON does."""
+        return record
+
+    def _pieces(self) -> Iterator[Piece]:
+        size = self._records.size_in_bytes()
+        while self._records.has_next():
+            start, parts = self.next_fetch_offset, []
+            while self._records.has_next() and self.next_fetch_offset < start + _PIECE_OFFSETS:
+                part = self._records.next_batch()
+                if not part.validate_crc():
+                    raise CorruptRecordException(f"{self._tp} is damaged at offset {self.next_fetch_offset}")
+                if self._is_committed_data(part):
+                    parts.append(part)
+                self.next_fetch_offset = part.next_offset
+            yield Piece(start, self.next_fetch_offset, parts, 0 if self._records.has_next() else size)
+
+    def _is_committed_data(self, part: Any) -> bool:
+        if not part.is_transactional:
+            return not part.is_control_batch
+        self._consume_aborted_up_to(part.base_offset)
+        if part.is_control_batch and self._contains_abort_marker(part):
+            self._aborted_producers.discard(part.producer_id)
+        return not part.is_control_batch and part.producer_id not in self._aborted_producers
+
+
+fetcher.PartitionRecords = _Fetched
+
+
+class Progress(NamedTuple):
+    position: int
+    #: The end that a read_committed reader may reach, as of the latest fetch.
+    stable_end: int | None
+    #: When the broker last answered a fetch, in seconds since 1970.
+    answered_at: float
+
+
+def progress(consumer: AIOKafkaConsumer, partition: TopicPartition) -> Progress | None:
+    """Never waits, and may be called from any thread. None unless the partition is assigned and placed."""
+    subscription = consumer._subscription.subscription
+    state = subscription and subscription.assignment and subscription.assignment.state_value(partition)
+    if not state or not state.has_valid_position:
+        return None
+    return Progress(state.position, state.lso, (state.timestamp or 0) / 1000)

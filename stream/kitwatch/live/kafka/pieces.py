@@ -1,0 +1,49 @@
+"""Fetched input, which stays packed until the engine takes it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain, dropwhile
+from typing import Any, NamedTuple
+from zlib import crc32
+
+from aiokafka import TopicPartition
+
+#: The objects made from about this many records fit in the processor's cache.
+_HANDFUL = 1_000
+
+
+class Piece(NamedTuple):
+    """Of one partition, from offset `start` to before `end`. It may hold transaction markers alone."""
+
+    start: int
+    end: int
+    #: The committed record batches. The first may begin before `start`.
+    parts: list[Any]
+    #: A fetch's last piece has the bytes of all.
+    fetched_bytes: int
+
+    @property
+    def weight(self) -> int:
+        """Stands for the work and the memory that it will take, however well it is compressed."""
+        return self.fetched_bytes + 100 * (self.end - self.start)
+
+
+def handfuls(
+    partition: TopicPartition, pieces: Sequence[Piece]
+) -> Iterator[tuple[list[bytes], Callable[[int], str]]]:
+    """The values of consecutive pieces, and the place of each. One key's stay together, in order."""
+    start = pieces[0].start
+    count = (pieces[-1].end - start) // _HANDFUL + 1
+    heaps: list[tuple[list[bytes], list[int]]] = [([], []) for _ in range(count)]
+    parts = [part for piece in pieces for part in piece.parts]
+    for record in dropwhile(lambda record: record.offset < start, chain.from_iterable(parts)):
+        values, offsets = heaps[crc32(record.key or b"") % count]
+        values.append(record.value or b"")
+        offsets.append(record.offset)
+    for values, offsets in heaps:
+        if values:
+            yield values, partial(_place, partition, offsets)
+
+
+def _place(partition: TopicPartition, offsets: list[int], at: int) -> str:
+    return f"{partition.topic}[{partition.partition}]@{offsets[at]}"
