@@ -2,11 +2,14 @@
 
 from unittest.mock import patch
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from kitwatch.kits import store
+from kitwatch.kits.events import Arrival
 from kitwatch.kits.kit import Kit
+from kitwatch.kits.rows import append_events, encode_events
 from tests.events import arrival, at, cancel, order, whole_kit
 from tests.kits.joining import CLOCK, Join
 
@@ -48,7 +51,7 @@ def joined(events, cuts):
 @given(nearly_plain_kits(), st.lists(st.tuples(st.integers(1, 3), st.booleans()), max_size=4))
 def test_rows_and_revisions_are_the_same_without_the_short_cut(events, cuts):
     steps = joined(events, cuts)
-    with patch.object(store, "plain_kit", return_value=None):
+    with patch.object(store, "missing_after", return_value=None):
         assert joined(events, cuts) == steps
 
 
@@ -60,3 +63,10 @@ def test_plain_kits_take_the_short_cut_however_many_are_open():
             join.feed(*events)
     assert not general.called
     assert (join.report()["kits"]["completed"], join.report()["total_delay"]) == (10, 20)
+
+
+@pytest.mark.parametrize("before", [0, 1, 14, 15, 16, 70_000])
+@pytest.mark.parametrize("added", [0, 1, 15, 16])
+def test_appended_events_are_stored_as_if_encoded_together(before, added):
+    events = [Arrival(number, "item") for number in range(before + added)]
+    assert append_events(encode_events(events[:before]), events[before:]) == encode_events(events)

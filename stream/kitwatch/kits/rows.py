@@ -53,6 +53,17 @@ HEADER = struct.Struct("<BBIIIqq")
 encode_events: Callable[[Sequence[Event]], bytes] = msgspec.msgpack.Encoder().encode
 decode_events: Callable[[bytes], list[Event]] = msgspec.msgpack.Decoder(list[Event]).decode
 
+#: MessagePack starts a list of up to 15 values with one byte: this plus their number.
+_SHORT_LIST = 0x90
+
+
+def append_events(encoded: bytes, events: list[Event]) -> bytes:
+    """What `encode_events` gives for the encoded events and these. Few need not be decoded for it."""
+    count = encoded[0] - _SHORT_LIST + len(events)
+    if count > 15:
+        return encode_events(decode_events(encoded) + events)
+    return b"%c%b%b" % (_SHORT_LIST + count, encoded[1:], encode_events(events)[1:])
+
 
 def read_header(row: bytes) -> Header:
     check_version(row[0])

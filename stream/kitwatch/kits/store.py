@@ -7,7 +7,7 @@ from typing import TypeAlias
 from kitwatch.kits import limits
 from kitwatch.kits.events import Event
 from kitwatch.kits.kit import AWAITING_ORDER, COMPLETED, OPEN, Kit
-from kitwatch.kits.plain import PlainKit, plain_kit
+from kitwatch.kits.plain import Missing, missing_after, plain_outcome, tick_off
 from kitwatch.kits.rejects import Unusable
 from kitwatch.kits.revisions import Revision
 from kitwatch.kits.rows import (
@@ -15,6 +15,7 @@ from kitwatch.kits.rows import (
     HEADER,
     RESERVED,
     Changes,
+    append_events,
     decode_events,
     encode_events,
     read_header,
@@ -43,7 +44,7 @@ class KitStore:
         #: Large kits, least recently used first.
         self._decoded: dict[bytes, _Decoded] = {}
         self._decoded_bytes = 0
-        self._plain: dict[bytes, PlainKit] = {}
+        self._missing: dict[bytes, Missing] = {}
         self.held = sum(key[0] != RESERVED for key in rows)
 
     def add(
@@ -53,25 +54,30 @@ class KitStore:
         key = kit_id.encode()
         row = self._rows.get(key)
         if row is None:
-            plain = plain_kit(events, self._rules)
+            stored, missing = None, missing_after(events, self._rules)
         else:
             _, status, _, _, segments, _, was_ahead = HEADER.unpack_from(row)
             if was_ahead > ahead:
                 ahead = was_ahead
-            if plain := self._plain.pop(key, None):
-                plain = plain.add(events)
+            stored = row[HEADER.size :]
+            if missing := self._missing.pop(key, None):
+                missing = tick_off(missing, events)
             elif status == OPEN and not segments:
-                plain = plain_kit(decode_events(row[HEADER.size :]) + events, self._rules)
-        if plain is None or len(body := encode_events([plain.order, *plain.arrivals])) > _SEAL_BYTES:
+                missing = missing_after(decode_events(stored) + events, self._rules)
+        if missing is not None:
+            body = encode_events(events) if stored is None else append_events(stored, events)
+        if missing is None or len(body) > _SEAL_BYTES:
             return self._add_to_any(key, row, events, clock, ahead, changes)
         self.held += row is None
-        if not plain.missing:
+        if not missing:
             changes[key] = HEADER.pack(FORMAT_VERSION, COMPLETED, 1, 0, 0, clock, ahead) + body
-            return Revision(1, plain.outcome(kit_id))
+            return Revision(
+                1, plain_outcome(kit_id, events if stored is None else decode_events(stored) + events)
+            )
         changes[key] = HEADER.pack(FORMAT_VERSION, OPEN, 0, 0, 0, clock, ahead) + body
-        if len(self._plain) == _PLAIN_KITS:
-            self._plain.clear()
-        self._plain[key] = plain
+        if len(self._missing) == _PLAIN_KITS:
+            self._missing.clear()
+        self._missing[key] = missing
         return None
 
     def remove_closed(self, touched_before: int, most: int, changes: Changes) -> list[str]:
