@@ -10,6 +10,8 @@ import urllib.error
 import urllib.request
 from pathlib import Path
 
+import psutil
+
 from tests.commands import COMMAND, environment
 from tests.waiting import wait_for
 
@@ -27,6 +29,7 @@ class Run:
         self._wait = wait
         self._quiet = quiet
         self._port = None
+        self._orphans = []
 
     def __enter__(self):
         with self._log.open("wb") as log:
@@ -43,6 +46,7 @@ class Run:
 
     def __exit__(self, *failure):
         self.kill()
+        wait_for(lambda: all(map(has_ended, self._orphans)), "the run's children to end", every=0.005)
         if any(failure) or not self._quiet:
             print(self.log, end="")  # pytest shows it when the test fails
         self._scratch.cleanup()
@@ -64,6 +68,21 @@ class Run:
 
         self._port = self._port or wait_for(port, "the server to listen")
         return f"http://127.0.0.1:{self._port}"
+
+    @property
+    def processes(self):
+        """The run's own process, then its children."""
+        own = psutil.Process(self.process.pid)
+        return [own, *own.children()]
+
+    def child(self, module):
+        """The child that runs this module, or None."""
+        return next((child for child in self.processes[1:] if module in child.cmdline()), None)
+
+    @property
+    def worker(self):
+        """Of an embedded run."""
+        return self.child("kitwatch.live.embedded.apart")
 
     def wait_until_ready(self, seconds=90):
         def ready():
@@ -119,8 +138,18 @@ class Run:
         self.process.send_signal(signal.SIGCONT)
 
     def kill(self):
+        """Its children are left to notice."""
+        if self.alive:
+            self._orphans = self.processes[1:]
         self.process.kill()
         self.process.wait()
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 def as_record(event):

@@ -115,13 +115,19 @@ def key_of(line):
     return line[start : line.index(b'"', start)]
 
 
+def family(process):
+    own = psutil.Process(process.pid)
+    return [own, *own.children()]
+
+
 def peak_mb(process):
-    status = Path(f"/proc/{process.pid}/status").read_text()
-    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+    """With its children's peaks added."""
+    statuses = (Path(f"/proc/{member.pid}/status").read_text() for member in family(process))
+    return sum(int(status.partition("VmHWM:")[2].split()[0]) for status in statuses) / 1024
 
 
 def cpu_seconds(process):
-    return sum(psutil.Process(process.pid).cpu_times()[:4])
+    return sum(sum(member.cpu_times()[:4]) for member in family(process))
 
 
 def spread(values, form=",.0f"):

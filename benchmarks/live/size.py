@@ -4,8 +4,6 @@ import threading
 import time
 from statistics import median
 
-import psutil
-
 from benchmarks.live.bench import check_report, spread, verdict
 from benchmarks.live.throughput import post_log
 from kitwatch.kits.engine import Engine
@@ -78,9 +76,9 @@ def _large_plant(log):
 def _endless_feed(log):
     """Over two years of a plant, which is several times the history that a monitor keeps."""
     with Run(quiet=True, env={"KITWATCH_REVISABLE_FOR": "5s"}) as run:
-        process, sizes = psutil.Process(run.process.pid), [0] * 10
+        processes, sizes = run.processes, [0] * 10
         for stored in post_log(run, log.path, clients=8):
             tenth = (stored - 1) * 10 // log.truth.events
-            sizes[tenth] = max(sizes[tenth], process.memory_info().rss)
+            sizes[tenth] = max(sizes[tenth], sum(process.memory_info().rss for process in processes))
         check_report(run.report(), log.truth)
     print("  a feed whose kits expire, peak MB in each tenth:", *(size >> 20 for size in sizes))

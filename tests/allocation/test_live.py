@@ -8,7 +8,7 @@ from pytest import approx
 
 from tests.allocation.examples import TIED, events, random_kits, recommend
 from tests.kafka.topics import read, send
-from tests.running import Run
+from tests.running import Run, has_ended
 from tests.waiting import wait_for
 
 SETTINGS = {
@@ -41,7 +41,7 @@ def test_an_embedded_run_serves_and_exports_its_answer():
 def test_a_frozen_solver_holds_up_no_event_and_ends_with_a_killed_run():
     with Run(env=SETTINGS) as run:
         run.post(events(TIED))
-        (solver,) = wait_for(psutil.Process(run.process.pid).children, "the solver", every=0.002)
+        solver = wait_for(lambda: run.child("kitwatch.live.solver"), "the solver", every=0.002)
         wait_for(lambda: solver.nice() > psutil.Process().nice() or solver.nice() == 19, "it", every=0.002)
         solver.suspend()
         try:
@@ -52,13 +52,6 @@ def test_a_frozen_solver_holds_up_no_event_and_ends_with_a_killed_run():
             with contextlib.suppress(psutil.NoSuchProcess):
                 solver.resume()
         wait_for(lambda: has_ended(solver), "the solver to end")
-
-
-def has_ended(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 def test_two_workers_give_one_answer_for_the_whole_plant(broker, name):

@@ -2,17 +2,19 @@ import json
 import random
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from http.client import HTTPException
 from sqlite3 import connect
 
 import psutil
+import pytest
 
 from tests import oracle
 from tests.commands import kitwatch
-from tests.events import PAPER, arrival
+from tests.events import PAPER, arrival, order
 from tests.messy import messy_log
-from tests.running import Run, as_record
+from tests.running import Run, as_record, has_ended
 from tests.waiting import wait_for
 
 
@@ -24,7 +26,8 @@ def check(run, directory, events):
     oracle.check_record([json.loads(event) for (event,) in stored], truth)
 
 
-def test_a_kill_during_posts_loses_no_answered_batch_and_splits_none(tmp_path):
+@pytest.mark.parametrize("with_worker", [True, False])
+def test_a_kill_during_posts_loses_no_answered_batch_and_splits_none(tmp_path, with_worker):
     events, rng = messy_log(15_000, seed=5), random.Random(5)
     answered, size, cut_short = 0, 500, []
 
@@ -42,9 +45,13 @@ def test_a_kill_during_posts_loses_no_answered_batch_and_splits_none(tmp_path):
             whole = [oracle.report(oracle.outcomes(events[:end])) for end in (answered, answered + size)]
             assert oracle.figures(run.report()) in whole
             poster, target = threading.Thread(target=post_until_killed, args=[run]), answered + 2 * size
+            worker = run.worker
             poster.start()
             wait_for(lambda target=target: answered >= target, "some batches", every=0.001)
             time.sleep(rng.uniform(0, 0.02))  # the random moment
+            if with_worker:
+                run.freeze()  # or it would notice, and answer
+                worker.kill()
             run.kill()
             poster.join()
     assert len(cut_short) == 5
@@ -53,12 +60,58 @@ def test_a_kill_during_posts_loses_no_answered_batch_and_splits_none(tmp_path):
         check(run, tmp_path, events[: answered + size])
 
 
+def test_a_killed_worker_refuses_what_waits_and_ends_the_run(tmp_path):
+    with Run("--data-dir", tmp_path) as run, ThreadPoolExecutor() as pool:
+        run.post(PAPER[:5])
+        own, worker = run.processes
+        worker.suspend()
+        written = own.io_counters().write_chars
+        answer = pool.submit(run.request, "/events", b"\n".join(map(as_record, PAPER[5:] * 5)))
+        try:
+            wait_for(lambda: own.io_counters().write_chars > written + 1_000, "the batch to be passed on")
+        finally:
+            worker.kill()
+        status, body = answer.result()
+        assert (status, "send the batch again" in body.decode()) == (503, True)
+        assert run.process.wait(10) == 1
+        assert run.log.endswith(
+            "the worker's process was killed, perhaps for lack of memory; start the run again\n"
+        )
+        assert "Traceback" not in run.log
+    with Run("--data-dir", tmp_path) as run:
+        check(run, tmp_path, PAPER[:5])
+
+
+def test_a_busy_worker_ends_with_a_killed_run_and_stores_nothing_more(tmp_path):
+    body = b"\n".join(as_record(order(f"k{number}", ["a"])) for number in range(400_000))
+    with Run("--data-dir", tmp_path) as run, ThreadPoolExecutor() as pool:
+        worker = run.worker
+        idle = worker.cpu_times().user
+        pool.submit(run.request, "/events", body)
+        wait_for(lambda: worker.cpu_times().user > idle + 0.2, "the join to start", every=0.005)
+        run.kill()
+        with Run("--data-dir", tmp_path) as again:
+            assert has_ended(worker)
+            check(again, tmp_path, [])
+
+
+def test_sigterm_to_all_of_a_runs_processes_stops_it_cleanly(tmp_path):
+    with Run("--data-dir", tmp_path) as run:
+        run.post(PAPER[:5])
+        worker = run.worker
+        worker.terminate()
+        run.post(PAPER[5:])
+        assert run.stop() == 0
+        assert has_ended(worker)
+    assert not (tmp_path / "kitwatch.sqlite-wal").exists()
+
+
 def test_a_full_disk_refuses_the_batch_whole_and_the_run_goes_on(tmp_path):
     events = messy_log(2_000, seed=6)
     first, second = events[:3_000], events[3_000:]
     with Run("--data-dir", tmp_path) as run:
         run.post(first)
-        process = psutil.Process(run.process.pid)
+        process = run.worker
         usual = process.rlimit(psutil.RLIMIT_FSIZE)
         room = (tmp_path / "kitwatch.sqlite-wal").stat().st_size + 20_000
         process.rlimit(psutil.RLIMIT_FSIZE, (room, usual[1]))

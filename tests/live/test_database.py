@@ -7,8 +7,8 @@ import pytest
 
 from kitwatch.errors import KitwatchError
 from kitwatch.kits.rows import apply_changes
-from kitwatch.live import database as storage
-from kitwatch.live.database import Database, NotStored
+from kitwatch.live.embedded import database as storage
+from kitwatch.live.embedded.database import Database, NotStored
 
 KEYS = [b"kit-%d" % number for number in range(30)]
 

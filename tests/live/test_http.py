@@ -31,6 +31,15 @@ def test_an_empty_run_is_healthy_and_reports_nothing(run):
     assert (run.report()["items"], run.report()["mean_delay"]) == ([], None)
 
 
+def test_the_metrics_of_cpu_and_memory_include_the_worker(run):
+    metrics = dict(line.rsplit(" ", 1) for line in run.get("/metrics").splitlines())
+    memory = sum(process.memory_info().rss for process in run.processes)
+    cpu = sum(sum(process.cpu_times()[:2]) for process in run.processes)
+    assert len(run.processes) == 2
+    assert float(metrics["kitwatch_process_resident_memory_bytes"]) == pytest.approx(memory, rel=0.1)
+    assert float(metrics["kitwatch_process_cpu_seconds_total"]) == pytest.approx(cpu, rel=0.1)
+
+
 def test_a_post_says_which_lines_it_rejected_and_takes_the_rest(run):
     answer = run.post([order("k", ["a", "b"]), "", "{nope", arrival("k", "a", 5), arrival(None, "a", 1)])
     assert answer["accepted"] == 2

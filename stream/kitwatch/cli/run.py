@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
     elif settings.role != "all":
         raise UsageError(f"the role {settings.role} needs --brokers; an embedded run plays both")
     else:
-        from kitwatch.live.embedded import Embedded
+        from kitwatch.live.embedded.pipeline import Embedded
 
         serve(lambda: Embedded(settings))
     return 0

@@ -5,7 +5,7 @@ import time
 
 from kitwatch.kits.times import DAY, HOUR
 from kitwatch.live.clock import wall_clock
-from kitwatch.live.embedded import Embedded
+from kitwatch.live.embedded.pipeline import Embedded
 from kitwatch.logs.simulation import demo_events
 from kitwatch.settings.schema import Settings
 
@@ -44,7 +44,7 @@ class Demo(Embedded):
             while self._next[0] <= now and len(batch) < _BATCH:
                 batch.append(self._next[1])
                 self._next = next(self._events)
-            await self.ingest(batch, lambda _: "the simulator")
+            await self.ingest(b"\n".join(batch))
         self._played_at = time.time()
 
     def _simulated_clock(self) -> int:

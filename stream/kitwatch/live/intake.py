@@ -7,8 +7,8 @@ from aiohttp import web
 from kitwatch.errors import KitwatchError
 from kitwatch.kits.limits import MAX_REQUEST_BYTES, MAX_REQUEST_LINES
 from kitwatch.live.access import refusal
-from kitwatch.live.database import NotStored
-from kitwatch.live.embedded import Embedded
+from kitwatch.live.embedded.database import NotStored
+from kitwatch.live.embedded.pipeline import Embedded
 from kitwatch.live.pipeline import Pipeline
 
 _TOO_LARGE = (
@@ -31,21 +31,17 @@ async def post_events(pipeline: Pipeline, request: web.Request) -> web.Response:
     if len(body) > MAX_REQUEST_LINES and max(body.count(b"\n"), body.count(b"\r")) > MAX_REQUEST_LINES:
         return refusal(413, _TOO_LARGE)
 
-    lines = body.splitlines()
-    numbers = [number for number, line in enumerate(lines, 1) if line and not line.isspace()]
-    records = lines if len(numbers) == len(lines) else [lines[number - 1] for number in numbers]
     await pipeline.ready.wait()
     try:
-        rejects = await pipeline.ingest(records, lambda at: f"POST /events:{numbers[at]}")
+        receipt = await pipeline.ingest(body)
     except NotStored as error:
         return refusal(507, f"{error}. Nothing of this request was stored; send it again")
     except KitwatchError as error:
         return refusal(503, str(error))
     rejected = [
-        {"line": numbers[at], "reason": reject.reason, "detail": reject.detail}
-        for at, reject in sorted(rejects.items())
+        {"line": line, "reason": reason, "detail": detail} for line, reason, detail in receipt.rejected
     ]
-    return web.json_response({"accepted": len(records) - len(rejected), "rejected": rejected})
+    return web.json_response({"accepted": receipt.accepted, "rejected": rejected})
 
 
 def _utf8(body: bytes) -> bytes:

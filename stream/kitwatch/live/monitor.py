@@ -72,6 +72,11 @@ class Monitor:
         if len(self._unfollowed) >= _FOLLOW_AT:
             self._follow()
 
+    def catch_up(self) -> None:
+        """Fold all that has been taken now, rather than when it is needed."""
+        self._fold()
+        self._follow()
+
     def touched_at(self) -> int:
         """The receiver's clock at the latest new event, or 0."""
         self._follow()
@@ -136,8 +141,7 @@ class Monitor:
         self._unfollowed.clear()
 
     def _refresh(self) -> None:
-        self._fold()
-        self._follow()
+        self.catch_up()
         self.follower.refresh(self._clock(), _SLICE)
 
     async def _refresh_all(self) -> None:

@@ -2,15 +2,14 @@
 
 import asyncio
 import errno
-import gc
 import logging
 import signal
-import sys
 from collections.abc import Callable
 
 from aiohttp import web
 
 from kitwatch.errors import KitwatchError
+from kitwatch.live.interpreter import tune_for_joining
 from kitwatch.live.pipeline import Pipeline
 from kitwatch.live.routes import make_app
 from kitwatch.settings.schema import Settings
@@ -23,11 +22,7 @@ log = logging.getLogger(__name__)
 
 def serve(make_pipeline: Callable[[], Pipeline]) -> None:
     logging.getLogger("kitwatch").setLevel(logging.INFO)
-    # The state is millions of objects with no cycles among them: full collections would only pause the join.
-    gc.freeze()
-    gc.set_threshold(50_000, 20, 100)
-    # A transaction needs the interpreter several times, and must not wait 5 ms each time for a scrape.
-    sys.setswitchinterval(0.001)
+    tune_for_joining()
     try:
         asyncio.run(_serve(make_pipeline))
     except BaseExceptionGroup as group:

@@ -24,7 +24,6 @@ class Exporter(Collector):
         self._source = source
         self._settings = settings
         self._build = {"version": version("kitwatch"), "role": settings.role}
-        self._process = ProcessCollector(namespace="kitwatch", registry=None)
 
     def render(self) -> bytes:
         """In the Prometheus text format 0.0.4."""
@@ -42,9 +41,25 @@ class Exporter(Collector):
             yield from _missing_items(plant, indices)
             yield from _counts(plant)
             yield from _recommender(self._source.recommending, self._settings.metrics.max_items)
-        yield from _health(self._source.health())
+        health = self._source.health()
+        yield from _health(health)
         yield catalogue.BUILD.family([(self._build, 1)])
-        yield from self._process.collect()
+        yield from _processes(health.worker_pid)
+
+
+def _processes(worker_pid: int | None) -> Iterator[Family]:
+    """CPU and memory are those of this process and its worker together."""
+
+    def of(pid: int | str) -> dict[str, Family]:
+        collector = ProcessCollector(namespace="kitwatch", pid=lambda: pid, registry=None)
+        return {family.name: family for family in collector.collect()}
+
+    workers = {} if worker_pid is None else of(worker_pid)
+    for name, family in of("self").items():
+        if name in workers and name.endswith(("_cpu_seconds", "_memory_bytes")):
+            [own], [other] = family.samples, workers[name].samples
+            family.samples = [own._replace(value=own.value + other.value)]
+        yield family
 
 
 def _open_kits(plant: Plant, lines: Named) -> Iterator[Family]:

@@ -20,6 +20,8 @@ class Health:
     last_event_at: float | None = None
     #: Kits in this process's tables.
     kits_held: int = 0
+    #: The process that holds them instead, if they are not in this one.
+    worker_pid: int | None = None
 
 
 @dataclass

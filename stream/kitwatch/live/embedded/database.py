@@ -42,23 +42,19 @@ _encode_changes = msgspec.msgpack.Encoder().encode
 _decode_changes = msgspec.msgpack.Decoder(Changes).decode
 
 
-class NotStored(Exception):
+class NotStored(KitwatchError):
     """A write failed, and it is certain that none of it was kept."""
 
 
 class Database:
-    """Use from one thread at a time."""
-
     def __init__(self, directory: Path) -> None:
         self.path = directory / FILE_NAME
         try:
             directory.mkdir(parents=True, exist_ok=True)
             self._lock = _lock(directory)
-            self._db = sqlite3.connect(self.path, isolation_level=None, check_same_thread=False)
+            self._db = sqlite3.connect(self.path, isolation_level=None)
             self.id = self._prepare()
-            self._journaled: int = self._db.execute("SELECT coalesce(sum(size), 0) FROM journal").fetchone()[
-                0
-            ]
+            self._journaled: int = sum(size for (size,) in self._db.execute("SELECT size FROM journal"))
         except (OSError, sqlite3.Error) as error:
             raise KitwatchError(f"cannot use the data directory {directory}: {error}") from None
 
@@ -83,11 +79,10 @@ class Database:
     def kit_delay_count(self) -> int:
         return int(self._db.execute("SELECT coalesce(max(number), 0) FROM kit_delays").fetchone()[0])
 
-    def kit_delays(self, after: int) -> Iterator[list[tuple[int, int, bytes]]]:
-        """Batches of (number, received_at, event)."""
+    def kit_delays(self, after: int, most: int) -> list[tuple[int, int, bytes]]:
+        """(number, received_at, event), in order."""
         query = "SELECT number, received_at, CAST(event AS BLOB) FROM kit_delays WHERE number > ? ORDER BY 1"
-        cursor = self._db.execute(query, (after,))
-        return iter(lambda: cursor.fetchmany(2_000), [])
+        return self._db.execute(f"{query} LIMIT ?", (after, most)).fetchall()
 
     def commit(
         self,
@@ -184,7 +179,7 @@ class Database:
 
 def _lock(directory: Path) -> sqlite3.Connection:
     """A lock that works on every system and ends with the process. Others may still read the database."""
-    lock = sqlite3.connect(directory / "lock", timeout=1, isolation_level=None, check_same_thread=False)
+    lock = sqlite3.connect(directory / "lock", timeout=1, isolation_level=None)
     try:
         lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
     except sqlite3.OperationalError as error:

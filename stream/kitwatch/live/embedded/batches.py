@@ -1,0 +1,60 @@
+"""Lets the requests that wait at the same time share one step of the engine and one sync."""
+
+import asyncio
+from collections import deque
+from collections.abc import Awaitable, Callable, Sequence
+from typing import NoReturn
+
+from kitwatch.errors import KitwatchError
+from kitwatch.live.embedded.apart import settle
+from kitwatch.live.embedded.database import NotStored
+from kitwatch.live.embedded.lines import Receipt
+
+#: No further request joins a step that has this many bytes.
+_ENOUGH = 2 << 20
+
+
+class BatchQueue:
+    def __init__(self) -> None:
+        self._waiting: deque[tuple[bytes, asyncio.Future[Receipt]]] = deque()
+        self._has_come = asyncio.Event()
+        self._stopped = False
+
+    async def submit(self, body: bytes) -> Receipt:
+        answer: asyncio.Future[Receipt] = asyncio.get_running_loop().create_future()
+        self._waiting.append((body, answer))
+        self._has_come.set()
+        if self._stopped:
+            self._refuse_all()
+        return await answer
+
+    async def serve(self, process: Callable[[list[bytes]], Awaitable[list[Receipt]]]) -> NoReturn:
+        """However this ends, no request is left waiting."""
+        try:
+            while True:
+                await self._has_come.wait()
+                bodies = self._next_bodies()
+                try:
+                    self._answer(await process(bodies))
+                except NotStored as error:
+                    self._answer([error] * len(bodies))
+                if not self._waiting:
+                    self._has_come.clear()
+        finally:
+            self._stopped = True
+            self._refuse_all()
+
+    def _next_bodies(self) -> list[bytes]:
+        bodies, size = [], 0
+        for body, _ in self._waiting:
+            bodies.append(body)
+            if (size := size + len(body)) >= _ENOUGH:
+                break
+        return bodies
+
+    def _refuse_all(self) -> None:
+        self._answer([KitwatchError("kitwatch is stopping; send the batch again later")] * len(self._waiting))
+
+    def _answer(self, results: Sequence[Receipt | KitwatchError]) -> None:
+        for result in results:
+            settle(self._waiting.popleft()[1], result)

@@ -1,0 +1,146 @@
+"""Passes requests to the worker, and shows the monitor each step once it is stored."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from kitwatch.kits.engine import MOST_EXPIRED_AT_ONCE
+from kitwatch.kits.revisions import decode_revision
+from kitwatch.kits.times import SECOND
+from kitwatch.live.clock import Clock, sweep_interval, wall_clock
+from kitwatch.live.embedded.apart import Apart, apart
+from kitwatch.live.embedded.batches import BatchQueue
+from kitwatch.live.embedded.database import NotStored
+from kitwatch.live.embedded.lines import Receipt
+from kitwatch.live.embedded.worker import Effects, Worker, decode_effects
+from kitwatch.live.monitor import Monitor
+from kitwatch.live.pipeline import Pipeline
+from kitwatch.settings.schema import Settings
+from kitwatch.views.source import Health
+
+#: Joining this much takes longer than the monitor's smallest fold.
+_LONG_STEP_BYTES = 32 << 10
+
+log = logging.getLogger(__name__)
+
+
+class Embedded(Pipeline):
+    """The worker and the monitor exist once the data directory is open."""
+
+    _worker: Apart[Worker]
+    _monitor: Monitor
+
+    def __init__(self, settings: Settings, clock: Clock = wall_clock) -> None:
+        super().__init__(settings, clock)
+        self._queue = BatchQueue()
+        #: Held while the worker is ahead of the monitor.
+        self._stepping = asyncio.Lock()
+        self._kit_delays = self._kits_held = 0
+        self._write_problem: str | None = None
+        self.ready = asyncio.Event()
+
+    async def run(self) -> None:
+        make = partial(Worker, Path(self.settings.data_dir), self.settings.rules())
+        async with apart(make, Worker.close) as self._worker, asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._queue.serve(self._join))
+            await self._restore()
+            await self._monitor.finish_restoring()
+            self.ready.set()
+            tasks.create_task(self._attend(self._monitor))
+            tasks.create_task(self._expire())
+            raise await asyncio.shield(self._worker.ended)
+
+    async def ingest(self, body: bytes) -> Receipt:
+        """Takes JSON Lines, and returns once they are durable and in the figures. Raises NotStored."""
+        return await self._queue.submit(body)
+
+    def health(self) -> Health:
+        waiting = {} if self.ready.is_set() else {"monitor": "restoring from the data directory"}
+        if self._write_problem:
+            waiting["worker"] = self._write_problem
+        stages = () if waiting else ("worker", "monitor")
+        return Health(
+            waiting,
+            lag={(stage, 0): 0 for stage in stages},
+            progress_at=dict.fromkeys(stages, time.time()),
+            last_event_at=self._last_event_at(),
+            kits_held=self._kits_held,
+            worker_pid=None if self.monitor is None else self._worker.pid,
+        )
+
+    async def kit(self, kit: str) -> dict[str, Any] | None:
+        key = kit.encode()
+        async with self._stepping:
+            row = await self._worker.call(Worker.row, key)
+            return None if row is None else self._monitor.describe(0, key, row)
+
+    async def _publish_recommendation(self, key: bytes, event: bytes) -> None:
+        async with self._stepping:
+            await self._worker.call(Worker.add_recommendation, key, event)
+
+    async def _restore(self) -> None:
+        call = self._worker.call
+        store, self._kit_delays, self._kits_held = await call(Worker.extent)
+        monitor = self._monitor = self.monitor = Monitor(self.settings, self.clock, store)
+        monitor.resume({0: self._kit_delays})
+        while batch := await call(Worker.kit_delays, monitor.positions.get(0, 0)):
+            number, received_at, _ = batch[-1]
+            monitor.take([decode_revision(event) for _, _, event in batch], received_at, 0, number)
+        while rows := await call(Worker.next_rows):
+            monitor.take_changes(rows)
+
+    async def _join(self, bodies: list[bytes]) -> list[Receipt]:
+        async with self._stepping:
+            now = self.clock()
+            step = self._worker.call(Worker.join, bodies, now)
+            effects = await self._store(step, now, is_long=sum(map(len, bodies)) > _LONG_STEP_BYTES)
+        return effects.receipts
+
+    async def _expire(self) -> None:
+        revisable_for = self.settings.revisable_for
+        due = 0
+        while True:
+            while self.clock() < due:
+                if self._write_problem:
+                    await self._probe()
+                await asyncio.sleep(min(sweep_interval(revisable_for) / SECOND, 1))
+            expired = 0
+            with contextlib.suppress(NotStored):
+                async with self._stepping:
+                    now = self.clock()
+                    step = self._worker.call(Worker.expire, now - revisable_for)
+                    expired = (await self._store(step, now, is_long=False)).expired
+            if expired < MOST_EXPIRED_AT_ONCE:
+                due = self.clock() + sweep_interval(revisable_for)
+
+    async def _probe(self) -> None:
+        """A run that is not ready gets no requests, so it must find out by itself that there is room."""
+        with contextlib.suppress(NotStored):
+            async with self._stepping:
+                await self._worker.call(Worker.probe)
+                self._write_problem = None
+
+    async def _store(self, step: asyncio.Future[bytes], now: int, *, is_long: bool) -> Effects:
+        """Earlier steps are folded while the worker joins this one, which is decoded while it is stored."""
+        stored = self._worker.call(Worker.store, now)
+        if is_long:
+            await self._worker.sent()
+            self._monitor.catch_up()
+        effects = decode_effects(await step)
+        try:
+            await stored
+        except NotStored as error:
+            log.error("%s", error)
+            self._write_problem = str(error)
+            raise
+        if effects.changes:
+            self._write_problem = None
+            self._kit_delays += len(effects.revisions)
+            self._kits_held = effects.kits_held
+            self._monitor.take(effects.revisions, now, 0, self._kit_delays)
+            self._monitor.take_changes(effects.changes)
+        return effects
