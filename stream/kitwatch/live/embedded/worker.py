@@ -5,6 +5,7 @@ from pathlib import Path
 
 import msgspec
 
+from kitwatch.errors import KitwatchError
 from kitwatch.kits.engine import Engine, Step
 from kitwatch.kits.revisions import Revision, encode_revisions
 from kitwatch.kits.rows import Changes, apply_changes
@@ -41,6 +42,7 @@ class Worker:
         self._engine = Engine(self._rows, rules)
         self._unread = iter(self._rows.items())
         self._step = Step()
+        self._is_ahead_of_disk = False
 
     def close(self) -> None:
         self._database.close()
@@ -70,17 +72,22 @@ class Worker:
 
     def store(self, now: int) -> None:
         """Raises NotStored, and is then as it was before the step."""
+        if self._is_ahead_of_disk:
+            raise KitwatchError(f"an earlier write to {self._database.path} failed; start the run again")
         step, self._step = self._step, Step()
         if not step.changes:
             return
         kit_delays = encode_revisions(step.revisions, self._rules.measure_from)
         rejects = [reject.encode() for reject in step.new_rejects()]
+        self._is_ahead_of_disk = True
         try:
             self._database.commit(step.changes, self._rows, kit_delays, rejects, now)
         except NotStored:
             apply_changes(self._rows, self._database.stored(step.changes))
             self._engine = Engine(self._rows, self._rules)
+            self._is_ahead_of_disk = False
             raise
+        self._is_ahead_of_disk = False
 
     def probe(self) -> None:
         self._database.probe()
