@@ -18,6 +18,8 @@ NO_TIME = -1
 _SECONDS = "[12][0-9]{3}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-5][0-9]"
 _FRACTION_AND_ZONE = r"(?:\.[0-9]{1,6})?(?:Z|[+-](?:[01][0-9]|2[0-3]):[0-5][0-9])?$"
 _SAMPLE = 1_000
+#: Reading takes several times the memory of its result, so a longer column is read in slices.
+_SLICE = 1 << 20
 _COMMONEST = re.compile(_SECONDS + "Z?")
 
 
@@ -43,6 +45,11 @@ class Form(NamedTuple):
 
 def usual_instants(texts: pl.Series, zone: tzinfo) -> Int64:
     """Reads `2026-01-05T08:00:00`, with or without a fraction and a zone. The rest is NO_TIME."""
+    if len(texts) > _SLICE:
+        instants = np.empty(len(texts), np.int64)
+        for start in range(0, len(texts), _SLICE):
+            instants[start : start + _SLICE] = usual_instants(texts.slice(start, _SLICE), zone)
+        return instants
     first = texts.first(ignore_nulls=True)
     if not isinstance(first, str) or not re.match(_SECONDS, first):
         return np.full(len(texts), NO_TIME)
