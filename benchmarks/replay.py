@@ -29,7 +29,7 @@ class Timing(NamedTuple):
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--events", type=int, default=1_000_000)
-    parser.add_argument("--runs", type=int, default=7)
+    parser.add_argument("--runs", type=int, default=21)
     parser.add_argument("--no-growth", action="store_true", help="skip the run on ten times the events")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="kitwatch-bench-") as scratch:
@@ -78,6 +78,7 @@ def _duckdb(path: Path, truth: Truth) -> Timing:
 def _timed(arguments: list[str], scratch: Path) -> tuple[Timing, bytes]:
     # Both run from compiled bytecode, as they do once pip has installed them.
     env = os.environ | {"PYTHONPYCACHEPREFIX": str(scratch / "bytecode"), "PYTHONDONTWRITEBYTECODE": ""}
+    env.pop("_RJEM_MALLOC_CONF", None)  # our own import of Polars set it; a user's shell has not
     with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as errors:
         start = time.perf_counter()
         process = subprocess.Popen([sys.executable, *arguments], stdout=out, stderr=errors, env=env)
