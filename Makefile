@@ -16,7 +16,7 @@ lint: .venv/dev
 	$(BIN)/lint-imports
 
 kafka: .venv/runtime  ## a throwaway broker at 127.0.0.1:9092; needs Java 17 and Maven
-	$(BIN)/python -m tests.kafka.broker $(ARGS)
+	$(BIN)/python -m tests.live.kafka.broker $(ARGS)
 
 soak: .venv/dev  ## over 100 faults against a real broker
 	$(BIN)/python -m tests.faults.soak $(ARGS)

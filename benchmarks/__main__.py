@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks.live import latency, rest, scaling, size, throughput
 from benchmarks.live.bench import Bench
-from tests.kafka.broker import Broker
+from tests.live.kafka.broker import Broker
 
 _LIVE = {"latency": latency, "rest": rest, "throughput": throughput, "scaling": scaling, "size": size}
 #: These need no broker, and also run alone, as `python -m benchmarks.NAME`.

@@ -5,10 +5,11 @@ from typing import Self
 
 import numpy as np
 
-from kitwatch.indices.alerts import Alert, find_alerts
-from kitwatch.kits.attribution import attribute
-from kitwatch.kits.columns import KitColumns, Names
-from kitwatch.kits.times import HOUR, NEVER
+from kitwatch.alerts.finding import find_alerts
+from kitwatch.indices.plant import Alert
+from kitwatch.model.attribution import attribute
+from kitwatch.model.columns import KitColumns, Names
+from kitwatch.model.times import HOUR, NEVER
 from kitwatch.settings.alerts import AlertSettings
 
 #: Monday 2024-01-01.

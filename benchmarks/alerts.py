@@ -12,8 +12,8 @@ from statistics import median
 from typing import NamedTuple
 
 from benchmarks.alert_plants import Recipe, Trial
-from kitwatch.indices.alerts import find_alerts
-from kitwatch.kits.times import DAY, MINUTE
+from kitwatch.alerts.finding import find_alerts
+from kitwatch.model.times import DAY, MINUTE
 from kitwatch.settings.alerts import AlertSettings
 from kitwatch.settings.values import Duration
 

@@ -15,9 +15,9 @@ import numpy as np
 from kitwatch.allocation.curves import Curve, Curves
 from kitwatch.allocation.optimal import optimal
 from kitwatch.allocation.problem import Problem, Sample
-from kitwatch.kits.times import HOUR
+from kitwatch.model.times import HOUR
+from kitwatch.reports.json.recommendation import recommend_on
 from kitwatch.settings.recommender import CurveSettings, RecommenderSettings
-from kitwatch.views.recommendation import recommend_on
 
 ITEMS, BUDGET = 500, 100_000.0
 #: Far harder than the assumed curve: any row can end up last, and a third of the items get money.

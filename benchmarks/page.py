@@ -10,16 +10,16 @@ import msgspec
 import numpy as np
 
 from kitwatch.indices.plant import Plant
-from kitwatch.kits.columns import KitColumns, kit_keys
-from kitwatch.kits.times import DAY, HOUR, NEVER
+from kitwatch.model.columns import KitColumns, kit_keys
+from kitwatch.model.times import DAY, HOUR, NEVER
+from kitwatch.reports.json import overview
+from kitwatch.reports.json.detail import detail
+from kitwatch.reports.json.report import build_report
+from kitwatch.reports.json.search import search, timeline
+from kitwatch.reports.json.static_report import Query, StaticReport
+from kitwatch.reports.json.trends import trend
+from kitwatch.reports.page.html_report import render_html
 from kitwatch.settings.schema import Settings
-from kitwatch.views import overview
-from kitwatch.views.detail import detail
-from kitwatch.views.html_report import render_html
-from kitwatch.views.report import build_report
-from kitwatch.views.search import search, timeline
-from kitwatch.views.still import Query, Still
-from kitwatch.views.trends import trend
 
 START, SPAN, SIZE, LINES, SUPPLIERS, CHUNK = 20_000 * DAY, 90 * DAY, 5, 4, 40, 20_000
 
@@ -61,12 +61,12 @@ def main() -> None:
     args = parser.parse_args()
     plant = make_plant(args.kits, args.items)
 
-    def ask(view: Callable[[Still, Query], object], **query: object) -> Callable[[], bytes]:
-        return lambda: msgspec.json.encode(view(Still(plant), msgspec.convert(query, Query)))
+    def ask(view: Callable[[StaticReport, Query], object], **query: object) -> Callable[[], bytes]:
+        return lambda: msgspec.json.encode(view(StaticReport(plant), msgspec.convert(query, Query)))
 
     cases = {
         "/api/report, for scale": lambda: msgspec.json.encode(build_report(plant)),
-        "on the event loop (the still copy)": partial(Still, plant),
+        "on the event loop (the still copy)": partial(StaticReport, plant),
         "trend, all time": ask(trend, period="all"),
         "trend": ask(trend),
         "outline": ask(overview.outline),

@@ -3,7 +3,7 @@ import uuid
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.kafka.broker import Broker
+from tests.live.kafka.broker import Broker
 from tests.tools import require
 
 settings.register_profile(

@@ -16,10 +16,10 @@ import psutil
 from aiokafka import AIOKafkaProducer, TopicPartition
 
 from benchmarks.log import Truth, write_log
-from kitwatch.live.kafka.homes import home
+from kitwatch.live.kafka.partitioning import home
 from kitwatch.live.kafka.reader import open_reader
-from tests.kafka import topics
-from tests.kafka.broker import jars
+from tests.live.kafka import topics
+from tests.live.kafka.broker import jars
 from tests.running import Run
 
 PARTITIONS = 4

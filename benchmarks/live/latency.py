@@ -9,7 +9,7 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 
 from benchmarks.live.bench import PARTITIONS, key_of, verdict
 from kitwatch.live.kafka.reader import open_reader
-from tests.kafka import topics
+from tests.live.kafka import topics
 from tests.waiting import wait_for
 
 _RATE, _WARM_UP_SECONDS, _SECONDS = 1_000, 15, 20

@@ -6,9 +6,9 @@ from statistics import median
 
 from benchmarks.live.bench import check_report, spread, verdict
 from benchmarks.live.throughput import post_log
-from kitwatch.kits.engine import Engine
-from kitwatch.kits.rules import Rules
+from kitwatch.engine.join import Engine
 from kitwatch.live.clock import wall_clock
+from kitwatch.model.rules import Rules
 from tests.events import whole_kit
 from tests.running import Run, as_record
 

@@ -11,7 +11,7 @@ from statistics import median
 from typing import NamedTuple
 
 from benchmarks.live.bench import check_report, peak_mb, spread, verdict
-from tests.kafka import topics
+from tests.live.kafka import topics
 from tests.running import Run
 from tests.waiting import wait_for
 

@@ -11,9 +11,9 @@ from grafana_foundation_sdk.models.dashboard import VariableOption, VariableRefr
 
 from deploy.generate.panels import DATASOURCE, Column, Panel, chart, figure, ranking, timeline
 from deploy.generate.queries import gain, live, or_none, ratio, series, total
-from kitwatch.views import metrics_catalogue as catalogue
-from kitwatch.views.metrics_catalogue import ITEMS, SUPPLIERS, WINDOW_DELAY, WINDOW_KITS, IndexMetrics
-from kitwatch.views.metrics_labels import OTHER
+from kitwatch.reports.metrics import catalogue
+from kitwatch.reports.metrics.catalogue import ITEMS, SUPPLIERS, WINDOW_DELAY, WINDOW_KITS, IndexMetrics
+from kitwatch.reports.metrics.labels import OTHER
 
 UID = "kitwatch"
 

@@ -10,7 +10,7 @@ from grafana_foundation_sdk.cog.encoder import JSONEncoder
 
 from deploy.generate.dashboard import dashboard
 from deploy.generate.rules import for_grafana, for_prometheus
-from kitwatch.views.metrics_catalogue import CATALOGUE
+from kitwatch.reports.metrics.catalogue import CATALOGUE
 
 ROOT = Path(__file__).parents[2]
 _TABLE = re.compile(r"^\| Metric \| Type \|.*\n(\|.*\n)*", re.MULTILINE)

@@ -1,10 +1,10 @@
 """PromQL for the dashboard. Every monitor exports the whole plant, so a plain `sum` would count it twice."""
 
-from kitwatch.kits.times import HOUR
+from kitwatch.model.times import HOUR
+from kitwatch.reports.metrics import catalogue
+from kitwatch.reports.metrics.catalogue import Metric
+from kitwatch.reports.metrics.openmetrics import INSTANCE
 from kitwatch.settings.metrics import LONGEST_BACKFILL_STEP
-from kitwatch.views import metrics_catalogue as catalogue
-from kitwatch.views.metrics_catalogue import Metric
-from kitwatch.views.openmetrics import INSTANCE
 
 _LOOKBACK = f"{LONGEST_BACKFILL_STEP // HOUR + 1}h"
 

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 from deploy.generate import dashboard
 from deploy.generate.panels import DATASOURCE, query
 from deploy.generate.queries import gain
-from kitwatch.views.metrics_catalogue import ALERTS, EVENT_TIME, LAG, PROGRESS_AT, READY, RECORDS, REJECTED
+from kitwatch.reports.metrics.catalogue import ALERTS, EVENT_TIME, LAG, PROGRESS_AT, READY, RECORDS, REJECTED
 
 #: The rules about what is absent must name the job that they expect.
 _JOB = 'job="kitwatch"'

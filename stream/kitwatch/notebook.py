@@ -7,14 +7,14 @@ from typing import Any, Literal, NotRequired, TypedDict, cast, get_args
 
 from kitwatch.errors import UsageError
 from kitwatch.indices.totals import By
-from kitwatch.kits.rules import MeasureFrom
-from kitwatch.logs.replay import Replay, replay
-from kitwatch.logs.selection import Selection
+from kitwatch.model.rules import MeasureFrom
+from kitwatch.replay.replay import Replay, replay
+from kitwatch.replay.selection import Selection
+from kitwatch.reports.json.recommendation import recommend_for
+from kitwatch.reports.json.report import build_report
+from kitwatch.reports.json.whatif import LEDGER_PERCENT, WHATIF_PERCENT, ledger_for, whatif_for
 from kitwatch.settings.loading import load_settings
 from kitwatch.settings.recommender import Method
-from kitwatch.views.recommendation import recommend_for
-from kitwatch.views.report import build_report
-from kitwatch.views.whatif import LEDGER_PERCENT, WHATIF_PERCENT, ledger_for, whatif_for
 
 Row = dict[str, Any]
 

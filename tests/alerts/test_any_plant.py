@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.alert_plants import Recipe, Trial
 from kitwatch.errors import UsageError
-from kitwatch.kits.times import DAY, MINUTE
+from kitwatch.model.times import DAY, MINUTE
 from kitwatch.settings.alerts import AlertSettings
 from kitwatch.settings.loading import load_settings
 from kitwatch.settings.values import Duration

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.alert_plants import Recipe, Trial
-from kitwatch.kits.times import DAY, HOUR
+from kitwatch.model.times import DAY, HOUR
 from kitwatch.settings.alerts import AlertSettings
 from kitwatch.settings.values import Duration
 

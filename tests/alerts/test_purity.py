@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from benchmarks.alert_plants import Recipe, Trial
-from kitwatch.indices.alerts import find_alerts, lookback
-from kitwatch.kits.columns import NO_KITS, Names, concatenate
-from kitwatch.kits.times import DAY, HOUR, MINUTE, NEVER, UNDATED
+from kitwatch.alerts.finding import find_alerts, lookback
+from kitwatch.model.columns import NO_KITS, Names, concatenate
+from kitwatch.model.times import DAY, HOUR, MINUTE, NEVER, UNDATED
 from kitwatch.settings.alerts import AlertSettings
 from kitwatch.settings.values import Duration
 

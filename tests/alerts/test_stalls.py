@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.alert_plants import Recipe, Trial
-from kitwatch.indices.alerts import find_alerts
-from kitwatch.kits.times import DAY, NEVER
+from kitwatch.alerts.finding import find_alerts
+from kitwatch.model.times import DAY, NEVER
 from kitwatch.settings.alerts import AlertSettings
 
 

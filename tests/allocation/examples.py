@@ -6,11 +6,11 @@ import numpy as np
 
 from kitwatch.allocation.problem import Problem
 from kitwatch.indices.plant import Plant
-from kitwatch.kits.columns import to_columns
-from kitwatch.kits.kit import COMPLETED, Outcome
-from kitwatch.kits.times import HOUR, SECOND, to_micros
+from kitwatch.model.columns import to_columns
+from kitwatch.model.kit import COMPLETED, Outcome
+from kitwatch.model.times import HOUR, SECOND, to_micros
+from kitwatch.reports.json.recommendation import recommend_for
 from kitwatch.settings.loading import load_settings
-from kitwatch.views.recommendation import recommend_for
 from tests.events import START, whole_kit
 
 PAPER = [{"2": 3, "3": 2}, {"1": 5, "3": 4}, {"1": 4, "2": 7}, {"1": 6, "2": 4, "3": 5}, {"2": 4, "3": 6}]

@@ -7,8 +7,8 @@ from pytest import approx
 
 from kitwatch.errors import UsageError
 from kitwatch.indices.plant import Plant
-from kitwatch.views.recommendation import recommend_for
-from kitwatch.views.report import build_report
+from kitwatch.reports.json.recommendation import recommend_for
+from kitwatch.reports.json.report import build_report
 from tests.allocation.examples import PAPER, TIED, add, outcomes, plant_of, random_kits, recommend, spends
 
 METHODS = ("optimal", "greedy", "proportional")

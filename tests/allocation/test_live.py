@@ -7,7 +7,7 @@ import psutil
 from pytest import approx
 
 from tests.allocation.examples import TIED, events, random_kits, recommend
-from tests.kafka.topics import read, send
+from tests.live.kafka.topics import read, send
 from tests.running import Run, has_ended
 from tests.waiting import wait_for
 

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from kitwatch.allocation.baselines import greedy
 from kitwatch.allocation.curves import Curve, Curves
 from kitwatch.allocation.methods import compare
 from kitwatch.allocation.optimal import optimal
-from kitwatch.allocation.rivals import greedy
-from kitwatch.kits.times import SECOND
+from kitwatch.model.times import SECOND
 from tests.allocation.examples import problem_of
 
 

@@ -14,10 +14,10 @@ from pytest import approx
 from kitwatch.allocation.problem import Sample
 from kitwatch.allocation.sampling import sample_recent
 from kitwatch.indices.plant import Plant
-from kitwatch.kits.columns import kit_keys
-from kitwatch.kits.times import HOUR
 from kitwatch.live.recommender import run_rounds
-from kitwatch.views.source import Recommending
+from kitwatch.model.columns import kit_keys
+from kitwatch.model.times import HOUR
+from kitwatch.reports.source import Recommending
 from tests.allocation.examples import KNOWN_CURVE, TIED, add, outcomes, plant_of, random_kits
 
 

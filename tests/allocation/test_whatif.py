@@ -4,8 +4,8 @@ from pytest import approx
 
 from kitwatch.allocation.whatif import ledger
 from kitwatch.errors import KitwatchError, UsageError
-from kitwatch.kits.times import SECOND
-from kitwatch.views.whatif import ledger_for, whatif_for
+from kitwatch.model.times import SECOND
+from kitwatch.reports.json.whatif import ledger_for, whatif_for
 from tests.allocation.examples import PAPER, TIED, plant_of, problem_of, random_kits
 
 

@@ -7,7 +7,7 @@ from collections import Counter
 
 from pytest import approx
 
-from kitwatch.kits.times import DAY, HOUR, SECOND, to_iso
+from kitwatch.model.times import DAY, HOUR, SECOND, to_iso
 from tests.deploy.prometheus import panel_query
 from tests.deploy.stack import PANELS, ROOT, RULES
 from tests.waiting import wait_for

@@ -10,13 +10,13 @@ from prometheus_client.openmetrics.parser import text_string_to_metric_families
 from pytest import approx
 
 from kitwatch.errors import KitwatchError
-from kitwatch.indices.alerts import Alert
-from kitwatch.kits.times import DAY, HOUR, SECOND
-from kitwatch.views.openmetrics import write_openmetrics
+from kitwatch.indices.plant import Alert
+from kitwatch.model.times import DAY, HOUR, SECOND
+from kitwatch.reports.metrics.openmetrics import write_openmetrics
 from tests.commands import kitwatch
 from tests.deploy.prometheus import Prometheus, panel_query
 from tests.deploy.stack import PANELS
-from tests.metrics.plants import ODD_NAMES, START, kit, plant_of, random_kits, scrape
+from tests.reports.metrics.plants import ODD_NAMES, START, kit, plant_of, random_kits, scrape
 from tests.running import Run
 from tests.tools import require
 from tests.waiting import wait_for

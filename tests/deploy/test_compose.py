@@ -13,8 +13,8 @@ from tests.commands import environment, kitwatch
 from tests.deploy.prometheus import Prometheus, compose_text
 from tests.deploy.stack import ROOT, SERVICES
 from tests.deploy.story import WINDOW, follow
-from tests.kafka.broker import Broker
-from tests.metrics.plants import Scrape
+from tests.live.kafka.broker import Broker
+from tests.reports.metrics.plants import Scrape
 from tests.running import Run, as_record
 from tests.waiting import free_port, wait_for
 

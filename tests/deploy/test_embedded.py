@@ -3,7 +3,7 @@ import pytest
 from tests.deploy.prometheus import Prometheus
 from tests.deploy.stack import ROOT
 from tests.deploy.story import WINDOW, follow
-from tests.metrics.plants import ODD_NAMES, Scrape
+from tests.reports.metrics.plants import ODD_NAMES, Scrape
 from tests.running import Run
 from tests.waiting import wait_for
 

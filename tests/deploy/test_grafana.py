@@ -9,7 +9,7 @@ from grafana_foundation_sdk.cog.plugins import register_default_plugins
 from grafana_foundation_sdk.models.dashboard import Dashboard
 
 from deploy.generate.files import generated
-from kitwatch.views.metrics_catalogue import CATALOGUE
+from kitwatch.reports.metrics.catalogue import CATALOGUE
 from tests.deploy.stack import DASHBOARD, GRAFANA_GROUP, PANELS, PROVISIONING, ROOT, RULES, SERVICES, load
 
 pytestmark = pytest.mark.filterwarnings("ignore:Prefer using dashboardv2")

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 
 from tests import oracle
 from tests.commands import COMMAND
-from tests.kafka import topics
+from tests.live.kafka import topics
 from tests.messy import messy_log
 from tests.running import Run
 from tests.waiting import wait_for

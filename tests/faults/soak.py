@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tests.faults import strikes
 from tests.faults.cluster import Cluster
-from tests.kafka.broker import Broker
+from tests.live.kafka.broker import Broker
 
 _WEIGHTS = {
     strikes.kill_worker: 6,

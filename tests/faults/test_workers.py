@@ -8,7 +8,7 @@ from tests import oracle
 from tests.events import arrival, whole_kit
 from tests.faults import strikes
 from tests.faults.cluster import PARTITIONS, Cluster, owned
-from tests.kafka import topics
+from tests.live.kafka import topics
 from tests.running import Run
 from tests.waiting import wait_for
 

@@ -1,14 +1,14 @@
 import random
 
-from kitwatch.indices.alerts import Alert
 from kitwatch.indices.backlog import oldest, waiting_for, waits
-from kitwatch.indices.episodes import splice
+from kitwatch.indices.plant import Alert
 from kitwatch.indices.totals import Totals
-from kitwatch.kits.times import SECOND
-from kitwatch.views.report import build_report
+from kitwatch.live.monitor.splicing import splice
+from kitwatch.model.times import SECOND
+from kitwatch.reports.json.report import build_report
 from tests import oracle
+from tests.engine.joining import CLOCK, Join
 from tests.events import DAY, arrival, at, order, whole_kit
-from tests.kits.joining import CLOCK, Join
 from tests.messy import messy_log
 
 

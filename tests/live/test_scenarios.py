@@ -9,7 +9,7 @@ from urllib.parse import quote
 import pytest
 
 from tests.commands import kitwatch
-from tests.kafka import topics
+from tests.live.kafka import topics
 from tests.live.scenarios import BY_DUE, BY_ORDER, KIT_TYPES, UNUSABLE
 from tests.running import Run, as_record
 from tests.waiting import wait_for

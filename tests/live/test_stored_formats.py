@@ -7,8 +7,8 @@ from sqlite3 import connect
 
 import pytest
 
-from kitwatch.kits.rejects import Reject
 from kitwatch.live.embedded.database import FORMAT_VERSION
+from kitwatch.model.rejects import Reject
 from tests.events import arrival
 from tests.live.scenarios import KIT_TYPES
 from tests.running import Run

@@ -5,7 +5,7 @@ import pytest
 from msgspec import inspect
 
 from kitwatch.errors import UsageError
-from kitwatch.kits.times import DAY, HOUR
+from kitwatch.model.times import DAY, HOUR
 from kitwatch.settings.loading import load_settings, setting_paths
 from kitwatch.settings.schema import Settings
 from tests.commands import kitwatch

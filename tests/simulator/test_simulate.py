@@ -7,8 +7,8 @@ from itertools import takewhile
 
 import pytest
 
-from kitwatch.kits.times import DAY
-from kitwatch.logs.simulation import demo_events
+from kitwatch.model.times import DAY
+from kitwatch.simulator.simulation import demo_events
 from tests.commands import COMMAND, environment, kitwatch
 
 SMALL_PLANT = """

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from kitwatch.allocation.problem import Floats
-from kitwatch.kits.columns import Mask
+from kitwatch.model.columns import Mask
 from kitwatch.settings.recommender import CurveKind, Points, from_origin
 
 _STRAIGHT, _EXPONENTIAL, _HYPERBOLIC = 0, 1, 2

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kitwatch.allocation.baselines import greedy, proportional
 from kitwatch.allocation.curves import Curves
 from kitwatch.allocation.optimal import optimal, without_waste
 from kitwatch.allocation.problem import Floats, Problem
-from kitwatch.allocation.rivals import greedy, proportional
 from kitwatch.settings.recommender import Method
 
 #: The budget curve's points, as multiples of the budget.

@@ -8,7 +8,7 @@ import numpy as np
 from kitwatch.allocation.curves import Curves
 from kitwatch.allocation.methods import split
 from kitwatch.allocation.problem import Floats, Problem, Sample
-from kitwatch.kits.times import UNDATED
+from kitwatch.model.times import UNDATED
 from kitwatch.settings.recommender import Method
 
 CONFIDENCE = 0.95

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kitwatch.allocation.baselines import in_proportion
 from kitwatch.allocation.bound import prove
 from kitwatch.allocation.curves import Curves
 from kitwatch.allocation.interior import InteriorPoint
 from kitwatch.allocation.problem import Floats, Problem
-from kitwatch.allocation.rivals import in_proportion
-from kitwatch.kits.columns import Mask
+from kitwatch.model.columns import Mask
 
 #: The most by which the result may exceed its bound, relative to the result.
 PROMISED_GAP = 1e-3

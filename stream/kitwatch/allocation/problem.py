@@ -7,7 +7,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from kitwatch.kits.columns import KitColumns, Mask, Vocabulary
+from kitwatch.model.columns import KitColumns, Mask, Vocabulary
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]

@@ -6,8 +6,8 @@ import numpy as np
 
 from kitwatch.allocation.problem import Sample
 from kitwatch.indices.history import Chunk
-from kitwatch.kits.columns import KitColumns, Mask, Vocabulary, concatenate
-from kitwatch.kits.times import UNDATED
+from kitwatch.model.columns import KitColumns, Mask, Vocabulary, concatenate
+from kitwatch.model.times import UNDATED
 
 
 def sample_recent(

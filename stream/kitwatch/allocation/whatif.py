@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kitwatch.allocation.problem import Floats, Indices, Problem
-from kitwatch.kits.columns import Mask
+from kitwatch.model.columns import Mask
 
 #: Scaled lead times that differ by rounding alone still tie. Under a microsecond for waits of years.
 _SAME = 4 * np.finfo(float).eps

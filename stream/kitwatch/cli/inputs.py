@@ -10,12 +10,12 @@ from kitwatch.cli.options import add_model_options, add_setting
 from kitwatch.errors import KitwatchError
 
 if TYPE_CHECKING:
-    from kitwatch.kits.rejects import Reject
-    from kitwatch.kits.revisions import Revision
-    from kitwatch.logs.account import FileAccount
-    from kitwatch.logs.outgoing import Outgoing
-    from kitwatch.logs.replay import Replay
-    from kitwatch.logs.selection import Selection
+    from kitwatch.inputs.account import FileAccount
+    from kitwatch.model.rejects import Reject
+    from kitwatch.model.revisions import Revision
+    from kitwatch.publish.outgoing import Outgoing
+    from kitwatch.replay.replay import Replay
+    from kitwatch.replay.selection import Selection
     from kitwatch.settings.schema import Settings
 
 _REJECTS_SHOWN = 5
@@ -59,7 +59,7 @@ def add_selection_options(parser: argparse.ArgumentParser) -> None:
 
 
 def selection_from(args: argparse.Namespace, settings: "Settings") -> "Selection":
-    from kitwatch.logs.selection import Selection
+    from kitwatch.replay.selection import Selection
 
     return Selection.parse(args.since, args.until, args.line, settings.rules().zone)
 
@@ -70,8 +70,8 @@ def replay_from(
     on_revisions: "Callable[[list[Revision]], None] | None" = None,
 ) -> "Replay":
     from kitwatch.cli.progress import ProgressBar
-    from kitwatch.logs.replay import replay
-    from kitwatch.views.terminal_account import file_lines, reject_lines
+    from kitwatch.replay.replay import replay
+    from kitwatch.reports.terminal.account import file_lines, reject_lines
 
     selection = selection_from(args, settings)
     with _reject_file(args) as write, ProgressBar(sys.stderr) as bar:
@@ -88,8 +88,8 @@ def replay_from(
 
 def outgoing_from(args: argparse.Namespace, settings: "Settings") -> "Iterator[Outgoing]":
     """Under --strict, the first reject ends it."""
-    from kitwatch.logs.outgoing import outgoing
-    from kitwatch.views.terminal_account import file_lines
+    from kitwatch.publish.outgoing import outgoing
+    from kitwatch.reports.terminal.account import file_lines
 
     rejected = 0
 
@@ -126,7 +126,7 @@ def _reject_file(args: argparse.Namespace) -> "Iterator[Callable[[Reject], objec
 
 
 def _say(*lines: str) -> None:
-    from kitwatch.views.terminal_text import printable
+    from kitwatch.reports.terminal.text import printable
 
     for line in lines:
         print(printable(line), file=sys.stderr)

@@ -4,7 +4,7 @@ import shutil
 import time
 from typing import Self, TextIO
 
-from kitwatch.views.terminal_text import clipped
+from kitwatch.reports.terminal.text import clipped
 
 _QUIET_SECONDS, _REDRAW_SECONDS = 0.5, 0.1
 _WIDTH = 24

@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from kitwatch.live.publishing import Destination, publish
+    from kitwatch.publish.publishing import Destination, publish
 
     settings = settings_from(args)
     if args.speed is not None and not 0 < args.speed < math.inf:
@@ -31,11 +31,11 @@ def run(args: argparse.Namespace) -> int:
     records = outgoing_from(args, settings)
     destination: Destination
     if args.url:
-        from kitwatch.live.posting import HttpDestination
+        from kitwatch.publish.posting import HttpDestination
 
         destination = HttpDestination(args.url, settings.token)
     else:
-        from kitwatch.live.kafka.publisher import KafkaDestination
+        from kitwatch.publish.producing import KafkaDestination
 
         destination = KafkaDestination(settings)
     publish(records, destination, args.speed)

@@ -34,8 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     import json
 
-    from kitwatch.views.recommendation import recommend_for, required_budget
-    from kitwatch.views.recommendation_tables import recommendation_csv, recommendation_table
+    from kitwatch.reports.json.recommendation import recommend_for, required_budget
+    from kitwatch.reports.terminal.recommendation import recommendation_csv, recommendation_table
 
     settings = settings_from(args)
     required_budget(settings.recommender)  # before a long file is read

@@ -14,7 +14,7 @@ from kitwatch.errors import UsageError
 
 if TYPE_CHECKING:
     from kitwatch.indices.plant import Plant
-    from kitwatch.kits.revisions import Revision
+    from kitwatch.model.revisions import Revision
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,9 +43,9 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _replay(args: argparse.Namespace) -> int:
-    from kitwatch.kits.revisions import encode_revisions
-    from kitwatch.views.comparison import build_comparison
-    from kitwatch.views.report import build_report
+    from kitwatch.model.revisions import encode_revisions
+    from kitwatch.reports.json.comparison import build_comparison
+    from kitwatch.reports.json.report import build_report
 
     settings = settings_from(args)
     names = args.html, args.kits, args.openmetrics
@@ -80,8 +80,8 @@ def _replay(args: argparse.Namespace) -> int:
 def _print(report: dict[str, Any], args: argparse.Namespace) -> None:
     import msgspec
 
-    from kitwatch.views.csv_report import report_csv
-    from kitwatch.views.terminal import report_text
+    from kitwatch.reports.terminal.csv import report_csv
+    from kitwatch.reports.terminal.report import report_text
 
     if args.format == "json":
         sys.stdout.buffer.write(msgspec.json.encode(report) + b"\n")
@@ -93,8 +93,8 @@ def _print(report: dict[str, Any], args: argparse.Namespace) -> None:
 
 
 def _write_html(out: BinaryIO, plant: "Plant", report: dict[str, Any]) -> None:
-    from kitwatch.views.html_report import render_html
-    from kitwatch.views.recommendation import recommend_for
+    from kitwatch.reports.json.recommendation import recommend_for
+    from kitwatch.reports.page.html_report import render_html
 
     wanted = plant.settings.recommender
     names = [PurePath(file["name"]).name for file in report["account"]["files"]]
@@ -111,7 +111,7 @@ def _write_html(out: BinaryIO, plant: "Plant", report: dict[str, Any]) -> None:
 def _write_history(out: BinaryIO, plant: "Plant", name: str) -> None:
     import shlex
 
-    from kitwatch.views.openmetrics import write_openmetrics
+    from kitwatch.reports.metrics.openmetrics import write_openmetrics
 
     print(
         f"wrote {write_openmetrics(plant, out):,} samples; load them with: promtool tsdb create-blocks-from "

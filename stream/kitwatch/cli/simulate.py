@@ -32,9 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from kitwatch.kits.times import DAY, parse_instant
-    from kitwatch.logs.simulated_plant import load_plant
-    from kitwatch.logs.simulation import simulate
+    from kitwatch.model.times import DAY, parse_instant
+    from kitwatch.simulator.plant import load_plant
+    from kitwatch.simulator.simulation import simulate
 
     if args.kits is not None and not 0 <= args.kits <= sys.maxsize:
         raise UsageError(f"--kits: {args.kits} is no number of kits")

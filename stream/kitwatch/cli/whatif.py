@@ -42,7 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     import json
 
-    from kitwatch.views import whatif, whatif_tables
+    from kitwatch.reports.json import whatif
+    from kitwatch.reports.terminal import whatif as whatif_tables
 
     if args.ledger and args.supplier:
         raise UsageError("the ledger has a row for each item; leave out --ledger or --supplier")

@@ -1,1 +1,1 @@
-"""Totals, windows, the backlog and alerts, computed on columns. Pure."""
+"""Totals, the window, the backlog and trends, computed on columns. Pure."""

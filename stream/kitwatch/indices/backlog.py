@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from kitwatch.indices.plant import Plant
-from kitwatch.kits.columns import Int64, KitColumns
-from kitwatch.kits.times import NEVER, UNDATED
+from kitwatch.model.columns import Int64, KitColumns
+from kitwatch.model.times import NEVER, UNDATED
 
 
 class Waits(NamedTuple):

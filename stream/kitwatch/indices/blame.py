@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kitwatch.indices.history import Chunk
-from kitwatch.kits.attribution import attribute
-from kitwatch.kits.columns import NO_KITS, Int32, Int64, KitColumns, Mask, concatenate
-from kitwatch.kits.times import NEVER, UNDATED
+from kitwatch.model.attribution import attribute
+from kitwatch.model.columns import NO_KITS, Int32, Int64, KitColumns, Mask, concatenate
+from kitwatch.model.times import NEVER, UNDATED
 
 Party: TypeAlias = Literal["item", "supplier"]
 

@@ -4,8 +4,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from kitwatch.kits.columns import KitColumns, concatenate
-from kitwatch.kits.times import NEVER
+from kitwatch.model.columns import KitColumns, concatenate
+from kitwatch.model.times import NEVER
 
 #: Chunks merge up to this many kits: few enough to scan, small enough to rewrite for one revision.
 _CHUNK_KITS = 20_000

@@ -2,15 +2,33 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
-from kitwatch.indices.alerts import Alert
+from msgspec import Struct
+
 from kitwatch.indices.history import History, completed_between
 from kitwatch.indices.totals import Totals
-from kitwatch.kits.columns import NO_KITS, KitColumns, Names, to_columns
-from kitwatch.kits.kit import CANCELLED, COMPLETED, Outcome
-from kitwatch.kits.revisions import Revision
-from kitwatch.kits.times import NEVER
+from kitwatch.model.columns import NO_KITS, KitColumns, Names, to_columns
+from kitwatch.model.kit import CANCELLED, COMPLETED, Outcome
+from kitwatch.model.revisions import Revision
+from kitwatch.model.times import NEVER
 from kitwatch.settings.schema import Settings
+
+
+class Alert(Struct, frozen=True):
+    """One episode. `fired_at` and `until` are ticks of event time; `until` is None while it lasts."""
+
+    kind: Literal["drift", "stalled"]
+    line: str | None
+    item: str
+    fired_at: int
+    until: int | None
+    #: The finding in one plain sentence, with the figures of the episode at its worst so far.
+    summary: str
+    #: Of a drift: whether the item got slower itself, or inherited the blame from one that got faster.
+    cause: Literal["slower", "inherited"] | None = None
+    #: The figures behind the summary, with times in seconds.
+    evidence: dict[str, float] = {}
 
 
 @dataclass

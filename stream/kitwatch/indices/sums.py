@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from kitwatch.kits.columns import Int64
+from kitwatch.model.columns import Int64
 
 # Any span within 1970 to 2100 is below 2**52 microseconds, so both parts are below 2**26, and 64 bits
 # hold the sum of 2**37 of them.

@@ -5,9 +5,9 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from kitwatch.indices.sums import Sums
-from kitwatch.kits.attribution import attribute
-from kitwatch.kits.columns import NO_KITS, KitColumns, Mask
-from kitwatch.kits.times import DAY, HOUR, MINUTE
+from kitwatch.model.attribution import attribute
+from kitwatch.model.columns import NO_KITS, KitColumns, Mask
+from kitwatch.model.times import DAY, HOUR, MINUTE
 
 By: TypeAlias = Literal["item", "supplier", "line"]
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from kitwatch.indices.blame import Deliveries, Party, Selection, charges
 from kitwatch.indices.sums import Sums
-from kitwatch.kits.columns import Int64
-from kitwatch.kits.times import DAY, HOUR, MINUTE, to_datetime, to_micros
+from kitwatch.model.columns import Int64
+from kitwatch.model.times import DAY, HOUR, MINUTE, to_datetime, to_micros
 
 _MONTH = 30 * DAY
 #: By name. Those from a month up are nominal: their steps follow the calendar.

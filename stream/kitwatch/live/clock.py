@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from typing import TypeAlias
 
-from kitwatch.kits.times import HOUR, SECOND
+from kitwatch.model.times import HOUR, SECOND
 
 Clock: TypeAlias = Callable[[], int]
 

@@ -3,11 +3,11 @@
 import asyncio
 import time
 
-from kitwatch.kits.times import DAY, HOUR
 from kitwatch.live.clock import wall_clock
 from kitwatch.live.embedded.pipeline import Embedded
-from kitwatch.logs.simulation import demo_events
+from kitwatch.model.times import DAY, HOUR
 from kitwatch.settings.schema import Settings
+from kitwatch.simulator.simulation import demo_events
 
 #: Taken in at once, so that there are figures, trends and an alert from the first look.
 _HISTORY = 45 * DAY

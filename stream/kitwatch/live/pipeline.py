@@ -5,16 +5,16 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from kitwatch.indices.plant import Plant
-from kitwatch.kits.times import SECOND
 from kitwatch.live.clock import Clock, wall_clock
-from kitwatch.live.monitor import Monitor
+from kitwatch.live.monitor.monitor import Monitor
 from kitwatch.live.recommender import run_rounds
+from kitwatch.model.times import SECOND
+from kitwatch.reports.source import Health, Recommending
 from kitwatch.settings.schema import Settings
-from kitwatch.views.source import Health, Recommending
 
 
 class Pipeline(ABC):
-    """A `views.source.Source` that can be run."""
+    """A `reports.source.Source` that can be run."""
 
     def __init__(self, settings: Settings, clock: Clock = wall_clock) -> None:
         self.settings = settings

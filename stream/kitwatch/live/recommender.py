@@ -10,11 +10,11 @@ import msgspec
 from kitwatch.allocation.sampling import sample_recent
 from kitwatch.errors import KitwatchError
 from kitwatch.indices.plant import Plant
-from kitwatch.kits.durations import spoken
-from kitwatch.kits.times import to_iso
 from kitwatch.live.solver import solve_apart
+from kitwatch.model.durations import spoken
+from kitwatch.model.times import to_iso
+from kitwatch.reports.source import Source
 from kitwatch.settings.schema import Settings
-from kitwatch.views.source import Source
 
 FORMAT_VERSION = 1
 

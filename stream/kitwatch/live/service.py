@@ -9,9 +9,9 @@ from collections.abc import Callable
 from aiohttp import web
 
 from kitwatch.errors import KitwatchError
+from kitwatch.live.http.routes import make_app
 from kitwatch.live.interpreter import tune_for_joining
 from kitwatch.live.pipeline import Pipeline
-from kitwatch.live.routes import make_app
 from kitwatch.settings.schema import Settings
 
 #: How many ports a Kafka run tries from the default one on, so that one command can be run again and again.

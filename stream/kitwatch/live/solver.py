@@ -14,7 +14,7 @@ from kitwatch.errors import KitwatchError
 
 if TYPE_CHECKING:
     from kitwatch.allocation.problem import Sample
-    from kitwatch.kits.rules import MeasureFrom
+    from kitwatch.model.rules import MeasureFrom
     from kitwatch.settings.recommender import RecommenderSettings
 
 _NICENESS = 10
@@ -53,7 +53,7 @@ async def solve_apart(
 def _serve() -> None:
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
-    from kitwatch.views.recommendation import recommend_on  # only now, as importing takes CPU too
+    from kitwatch.reports.json.recommendation import recommend_on  # only now, as importing takes CPU too
 
     job = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_end_with_parent, daemon=True).start()

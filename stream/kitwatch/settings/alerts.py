@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from kitwatch.kits.times import DAY, MINUTE
+from kitwatch.model.times import DAY, MINUTE
 from kitwatch.settings.values import Duration
 
 

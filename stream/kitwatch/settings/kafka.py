@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from kitwatch.kits.times import SECOND
+from kitwatch.model.times import SECOND
 from kitwatch.settings.values import Duration, Secret
 
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from kitwatch.kits.times import DAY, SECOND
+from kitwatch.model.times import DAY, SECOND
 from kitwatch.settings.values import Duration
 
 #: The dashboard looks this far back for a backfilled sample.

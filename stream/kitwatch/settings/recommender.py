@@ -5,7 +5,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
-from kitwatch.kits.times import DAY, MINUTE
+from kitwatch.model.times import DAY, MINUTE
 from kitwatch.settings.values import Duration
 
 Method: TypeAlias = Literal["optimal", "greedy", "proportional"]

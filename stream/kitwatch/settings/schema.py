@@ -7,9 +7,9 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from kitwatch.kits import limits
-from kitwatch.kits.rules import Bill, MeasureFrom, Rules
-from kitwatch.kits.times import DAY, parse_instant
+from kitwatch.model import limits
+from kitwatch.model.rules import Bill, MeasureFrom, Rules
+from kitwatch.model.times import DAY, parse_instant
 from kitwatch.settings.alerts import AlertSettings
 from kitwatch.settings.kafka import KafkaSettings
 from kitwatch.settings.metrics import MetricsSettings

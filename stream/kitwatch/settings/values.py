@@ -4,7 +4,7 @@ import re
 from decimal import Decimal
 from typing import Self
 
-from kitwatch.kits.times import DAY, HOUR, MINUTE, SECOND
+from kitwatch.model.times import DAY, HOUR, MINUTE, SECOND
 
 UNITS = {"ms": 1000, "s": SECOND, "min": MINUTE, "m": MINUTE, "h": HOUR, "d": DAY, "w": 7 * DAY}
 _SPELLED = {"sec": "s", "second": "s", "minute": "min", "hr": "h", "hour": "h", "day": "d", "week": "w"}

@@ -13,8 +13,8 @@ from typing import TypeAlias
 
 import msgspec
 
+from kitwatch.engine.rows import Changes, apply_changes
 from kitwatch.errors import KitwatchError
-from kitwatch.kits.rows import Changes, apply_changes
 
 FORMAT_VERSION = 2
 FILE_NAME = "kitwatch.sqlite"

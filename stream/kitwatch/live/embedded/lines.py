@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from kitwatch.kits.rejects import Reject
+from kitwatch.model.rejects import Reject
 
 
 class Receipt(NamedTuple):

@@ -8,19 +8,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from kitwatch.kits.engine import MOST_EXPIRED_AT_ONCE
-from kitwatch.kits.revisions import decode_revision
-from kitwatch.kits.times import SECOND
+from kitwatch.engine.join import MOST_EXPIRED_AT_ONCE
 from kitwatch.live.clock import Clock, sweep_interval, wall_clock
 from kitwatch.live.embedded.apart import Apart, apart
 from kitwatch.live.embedded.batches import BatchQueue
 from kitwatch.live.embedded.database import NotStored
 from kitwatch.live.embedded.lines import Receipt
 from kitwatch.live.embedded.worker import Effects, Worker, decode_effects
-from kitwatch.live.monitor import Monitor
+from kitwatch.live.monitor.monitor import Monitor
 from kitwatch.live.pipeline import Pipeline
+from kitwatch.model.revisions import decode_revision
+from kitwatch.model.times import SECOND
+from kitwatch.reports.source import Health
 from kitwatch.settings.schema import Settings
-from kitwatch.views.source import Health
 
 #: Joining this much takes longer than the monitor's smallest fold.
 _LONG_STEP_BYTES = 32 << 10

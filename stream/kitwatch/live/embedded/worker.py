@@ -5,14 +5,14 @@ from pathlib import Path
 
 import msgspec
 
+from kitwatch.engine.join import Engine, Step
+from kitwatch.engine.rows import Changes, apply_changes
 from kitwatch.errors import KitwatchError
-from kitwatch.kits.engine import Engine, Step
-from kitwatch.kits.revisions import Revision, encode_revisions
-from kitwatch.kits.rows import Changes, apply_changes
-from kitwatch.kits.rules import Rules
 from kitwatch.live.embedded.database import Database, NotStored
 from kitwatch.live.embedded.lines import Lines, Receipt
 from kitwatch.live.interpreter import tune_for_joining
+from kitwatch.model.revisions import Revision, encode_revisions
+from kitwatch.model.rules import Rules
 
 _AT_A_TIME = 2_000
 

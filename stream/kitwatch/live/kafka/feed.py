@@ -6,14 +6,14 @@ from typing import Any, NoReturn
 
 from aiokafka import TopicPartition
 
+from kitwatch.engine.rows import RESERVED
 from kitwatch.errors import KitwatchError
-from kitwatch.kits.revisions import decode_revision
-from kitwatch.kits.rows import RESERVED
-from kitwatch.live.kafka.homes import home
+from kitwatch.live.kafka.partitioning import home
 from kitwatch.live.kafka.reader import SILENT_SECONDS, Reader, open_reader
 from kitwatch.live.kafka.topics import REPROCESS, Topics
-from kitwatch.live.monitor import Monitor
-from kitwatch.views.source import Health
+from kitwatch.live.monitor.monitor import Monitor
+from kitwatch.model.revisions import decode_revision
+from kitwatch.reports.source import Health
 
 _LOOK_UP_SECONDS = 5
 

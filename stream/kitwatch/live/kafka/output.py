@@ -6,13 +6,13 @@ from typing import Self
 
 from aiokafka import TopicPartition
 
-from kitwatch.kits.engine import Step
-from kitwatch.kits.revisions import encode_revisions
-from kitwatch.kits.rows import Changes
-from kitwatch.kits.rules import MeasureFrom
-from kitwatch.live.kafka.homes import homes
+from kitwatch.engine.join import Step
+from kitwatch.engine.rows import Changes
+from kitwatch.live.kafka.partitioning import homes
 from kitwatch.live.kafka.topics import Topics
 from kitwatch.live.kafka.transactions import Record
+from kitwatch.model.revisions import encode_revisions
+from kitwatch.model.rules import MeasureFrom
 
 
 class Output:

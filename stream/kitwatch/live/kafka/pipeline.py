@@ -15,10 +15,10 @@ from kitwatch.live.kafka.reader import close, open_reader
 from kitwatch.live.kafka.topics import MAX_RECORD_BYTES, Topics, prepare_topics, topic_names
 from kitwatch.live.kafka.transactions import COMMIT_SECONDS
 from kitwatch.live.kafka.worker import Worker
-from kitwatch.live.monitor import Monitor
+from kitwatch.live.monitor.monitor import Monitor
 from kitwatch.live.pipeline import Pipeline
+from kitwatch.reports.source import Health
 from kitwatch.settings.schema import Settings
-from kitwatch.views.source import Health
 
 #: A steady feed always has a few records under way.
 _SMALL_LAG = 2_000

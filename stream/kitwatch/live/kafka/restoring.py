@@ -6,8 +6,8 @@ from typing import Any
 import msgspec
 from aiokafka import TopicPartition
 
+from kitwatch.engine.rows import FORMAT_VERSION, check_version
 from kitwatch.errors import KitwatchError
-from kitwatch.kits.rows import FORMAT_VERSION, check_version
 from kitwatch.live.kafka.reader import Offsets, Reader
 from kitwatch.live.kafka.table import Shard
 from kitwatch.live.kafka.topics import REPROCESS

@@ -10,9 +10,9 @@ from kafka.admin import ConfigResource
 from kafka.errors import KafkaError, TopicAlreadyExistsError, UnknownTopicOrPartitionError, for_code
 
 from kitwatch.errors import KitwatchError
-from kitwatch.kits.limits import MAX_EVENT_BYTES
 from kitwatch.live.kafka.clients import ClientLog, client_options, describe
 from kitwatch.live.kafka.manifest import Manifest, first_manifest
+from kitwatch.model.limits import MAX_EVENT_BYTES
 from kitwatch.settings.schema import Settings
 
 #: Room for the kit-delay event of the largest kit, with the outcome that it replaces.

@@ -15,13 +15,13 @@ from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 from kitwatch.errors import KitwatchError
 from kitwatch.live.kafka.clients import client_options, describe
 from kitwatch.live.kafka.internals.app import App, Batch, BatchSchema, StoredTable
-from kitwatch.live.kafka.owner import Owner
+from kitwatch.live.kafka.partition_worker import PartitionWorker
 from kitwatch.live.kafka.reader import FETCH_WAIT_MS, REQUEST_TIMEOUT_MS, SILENT_SECONDS
 from kitwatch.live.kafka.restoring import lost_input
 from kitwatch.live.kafka.table import KitRows
 from kitwatch.live.kafka.topics import Topics, check_partitions
+from kitwatch.reports.source import Health
 from kitwatch.settings.schema import Settings
-from kitwatch.views.source import Health
 
 #: A partition whose transactions fail this often in a row has a fault that taking it over again cannot cure.
 _ATTEMPTS = 3
@@ -39,7 +39,7 @@ class Worker:
         self._topics = topics
         self._options = client_options(settings)
         #: None while the group is deciding.
-        self._owners: dict[Owner, asyncio.Task[None]] | None = None
+        self._owners: dict[PartitionWorker, asyncio.Task[None]] | None = None
         self._failures: Counter[int] = Counter()
         self._stop: Future[None] = Future()
         self._ended: Future[None] = Future()
@@ -99,7 +99,9 @@ class Worker:
             check_partitions(topic, count or self._topics.partitions, self._topics.partitions)
         self._rows.keep_only(partitions)
         log.info("assigned the partitions %s", sorted(partitions))
-        owners = [Owner(p, self._rows.shards[p], self._topics, self._settings) for p in sorted(partitions)]
+        owners = [
+            PartitionWorker(p, self._rows.shards[p], self._topics, self._settings) for p in sorted(partitions)
+        ]
         self._owners = {owner: asyncio.create_task(self._own(owner)) for owner in owners}
 
     async def _main(self) -> None:
@@ -139,12 +141,12 @@ class Worker:
         @app.agent(app.topic(*topics.inputs, schema=BatchSchema(), acks=False), name="join")
         async def join(batches: AsyncIterable[Batch]) -> None:
             async for batch in batches:
-                assert isinstance(batch.reader, Owner)
+                assert isinstance(batch.reader, PartitionWorker)
                 batch.reader.deliver(batch)
 
         return app
 
-    async def _own(self, owner: Owner) -> None:
+    async def _own(self, owner: PartitionWorker) -> None:
         try:
             await owner.run(self._app, self._options)
         except (KafkaError, TimeoutError) as error:

@@ -1,1 +1,1 @@
-"""Every use of a private part of Faust or aiokafka. Both are pinned, and tests/kafka exercises each use."""
+"""Every use of a private part of Faust or aiokafka. Both are pinned, and the tests exercise each use."""

@@ -1,0 +1,56 @@
+"""Refuses a change of the rules under which stored kits would come out differently."""
+
+from collections.abc import Mapping
+
+import msgspec
+
+from kitwatch.engine.rows import RESERVED, RULES_KEY, stored_events
+from kitwatch.errors import KitwatchError
+from kitwatch.model.events import Arrival, Event, Order
+from kitwatch.model.kit import settle
+from kitwatch.model.rules import Rules
+
+_REMEDY = "Undo the change, or reprocess under a new --name or --data-dir (see docs/guarantees.md)"
+
+
+def read_rules(row: bytes) -> Rules:
+    return msgspec.json.decode(row, type=Rules)
+
+
+def check_unchanged(setting: str, stored: str, configured: str) -> None:
+    if stored != configured:
+        raise KitwatchError(
+            f"`{setting}` is {configured!r}, but the stored kits were worked out with {stored!r}, "
+            f"and the two cannot be mixed. {_REMEDY}"
+        )
+
+
+def check_rules(rows: Mapping[bytes, bytes], rules: Rules) -> None:
+    if RULES_KEY not in rows:
+        return
+    stored = read_rules(rows[RULES_KEY])
+    check_unchanged("measure_from", stored.measure_from, rules.measure_from)
+    check_unchanged("timezone", stored.timezone, rules.timezone)
+    changed = {name for name, versions in stored.bills.items() if rules.bills.get(name) != versions}
+    if not changed:
+        return
+    for key, row in rows.items():
+        if key[0] == RESERVED:
+            continue
+        kit, events = key.decode(), stored_events(key, row, rows.get)
+        used = changed.intersection(map(_kit_type, events))
+        if used and (used - rules.bills.keys() or _differs(kit, events, used, stored, rules)):
+            raise KitwatchError(
+                f"the change to the bill of kit type {min(used)!r} would alter the stored kit {kit!r}; "
+                f"a new version needs a `valid_from` after the kits that have started. {_REMEDY}"
+            )
+
+
+def _kit_type(event: Event) -> str | None:
+    order = event.order if isinstance(event, Arrival) else event
+    return order.kit_type if isinstance(order, Order) else None
+
+
+def _differs(kit: str, events: list[Event], kit_types: set[str], stored: Rules, rules: Rules) -> bool:
+    start = settle(kit, events, stored).ordered_at or 0
+    return any(stored.bill(name, start).items != rules.bill(name, start).items for name in kit_types)

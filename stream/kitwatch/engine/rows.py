@@ -1,0 +1,106 @@
+"""The stored form of the join's state: rows of bytes, the same in the changelog and in SQLite.
+
+A kit's row has the kit's id as its key. It holds a fixed header and the kit's latest events. Once those
+are many they are sealed into a segment row, which never changes, so a write stays small however large
+the kit grows. The keys of all other rows start with a byte that no UTF-8 text has.
+"""
+
+import struct
+from collections.abc import Callable, MutableMapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+import msgspec
+
+from kitwatch.errors import KitwatchError
+from kitwatch.model.events import Event
+
+FORMAT_VERSION = 1
+
+RESERVED = 0xFF
+RULES_KEY = b"\xffrules"
+TALLY_KEY = b"\xfftally"
+SEGMENT_PREFIX = b"\xffsegment/"
+FINGERPRINTS_PREFIX = b"\xfffingerprints/"
+
+#: Rows to write, in order. None deletes.
+Changes: TypeAlias = dict[bytes, bytes | None]
+
+
+class Header(NamedTuple):
+    version: int
+    status: int
+    #: Of the kit's latest kit-delay event; 0 before the first.
+    revision: int
+    unmatched: int
+    segments: int
+    #: The receiver's clock at the kit's latest new event.
+    touched_at: int
+    #: The latest event time that was ahead of that clock on receipt, or 0.
+    ahead: int
+
+
+class Tally(msgspec.Struct):
+    """What one partition has read."""
+
+    version: int = FORMAT_VERSION
+    records: int = 0
+    rejected: dict[str, int] = {}
+    #: The newest event time that was not ahead of the receiver's clock.
+    newest: int | None = None
+
+
+HEADER = struct.Struct("<BBIIIqq")
+encode_events: Callable[[Sequence[Event]], bytes] = msgspec.msgpack.Encoder().encode
+decode_events: Callable[[bytes], list[Event]] = msgspec.msgpack.Decoder(list[Event]).decode
+
+#: MessagePack starts a list of up to 15 values with one byte: this plus their number.
+_SHORT_LIST = 0x90
+
+
+def append_events(encoded: bytes, events: list[Event]) -> bytes:
+    """What `encode_events` gives for the encoded events and these. Few need not be decoded for it."""
+    count = encoded[0] - _SHORT_LIST + len(events)
+    if count > 15:
+        return encode_events(decode_events(encoded) + events)
+    return b"%c%b%b" % (_SHORT_LIST + count, encoded[1:], encode_events(events)[1:])
+
+
+def read_header(row: bytes) -> Header:
+    check_version(row[0])
+    return Header._make(HEADER.unpack_from(row))
+
+
+def read_tally(row: bytes) -> Tally:
+    tally = msgspec.json.decode(row, type=Tally)
+    check_version(tally.version)
+    return tally
+
+
+def check_version(version: int) -> None:
+    if version != FORMAT_VERSION:
+        raise KitwatchError(
+            f"the stored kits have format {version}, and this release reads format {FORMAT_VERSION}; "
+            "upgrade kitwatch"
+        )
+
+
+def segment_key(key: bytes, number: int) -> bytes:
+    return b"%s%d/%s" % (SEGMENT_PREFIX, number, key)
+
+
+def segment_keys(key: bytes, row: bytes) -> list[bytes]:
+    return [segment_key(key, number) for number in range(read_header(row).segments)]
+
+
+def stored_events(key: bytes, row: bytes, get: Callable[[bytes], bytes | None]) -> list[Event]:
+    """All of a kit's events. A follower of the changelog may lack a segment that is being deleted."""
+    segments = filter(None, map(get, segment_keys(key, row)))
+    return [event for part in (*segments, row[HEADER.size :]) for event in decode_events(part)]
+
+
+def apply_changes(rows: MutableMapping[bytes, bytes], changes: Changes) -> None:
+    for key, row in changes.items():
+        if row is None:
+            rows.pop(key, None)
+        else:
+            rows[key] = row

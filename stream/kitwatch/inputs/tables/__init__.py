@@ -1,0 +1,1 @@
+"""From cells to events: which column says what, and how its values are spelled."""

@@ -1,0 +1,91 @@
+"""The HTTP routes of a running pipeline."""
+
+from functools import partial
+from typing import Any
+
+import msgspec
+from aiohttp import web
+
+from kitwatch.live.http.access import add_headers, guard, refusal
+from kitwatch.live.http.intake import post_events
+from kitwatch.live.pipeline import Pipeline
+from kitwatch.model.limits import MAX_REQUEST_BYTES
+from kitwatch.reports.json.report import build_report
+from kitwatch.reports.metrics.exporter import Exporter
+from kitwatch.reports.page import routes as page
+
+_METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+
+def make_app(pipeline: Pipeline) -> web.Application:
+    routes = _Routes(pipeline)
+    app = web.Application(middlewares=[guard(pipeline.settings)], client_max_size=MAX_REQUEST_BYTES + 1)
+    app.on_response_prepare.append(add_headers)
+    app.add_routes(
+        [
+            web.get("/healthz", routes.alive),
+            web.get("/readyz", routes.ready),
+            web.get("/metrics", routes.metrics),
+            web.get("/api/report", routes.report),
+            web.get("/api/kits", routes.kit),
+            web.get(r"/api/kits/{id:[\s\S]+}", routes.kit),
+            web.get("/api/recommendation", routes.recommendation),
+            web.post("/events", partial(post_events, pipeline)),
+            *page.routes(pipeline),
+        ]
+    )
+    return app
+
+
+class _Routes:
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._exporter = Exporter(pipeline, pipeline.settings)
+
+    async def alive(self, _: web.Request) -> web.Response:
+        return _json({"alive": True})
+
+    async def ready(self, _: web.Request) -> web.Response:
+        waiting = self._pipeline.health().waiting
+        return _json({"ready": not waiting, "waiting": waiting}, 503 if waiting else 200)
+
+    async def metrics(self, _: web.Request) -> web.Response:
+        return web.Response(body=self._exporter.render(), headers={"Content-Type": _METRICS_TYPE})
+
+    async def report(self, request: web.Request) -> web.Response:
+        by = request.query.get("by", "item")
+        if by not in ("item", "supplier", "line"):
+            return refusal(400, "`by` must be item, supplier or line")
+        if self._pipeline.monitor is not None:
+            await self._pipeline.monitor.settle()
+        plant = self._pipeline.plant()
+        return self._no_figures() if plant is None else _json(build_report(plant, by))  # type: ignore[arg-type]
+
+    async def kit(self, request: web.Request) -> web.Response:
+        kit = request.match_info.get("id") or request.query.get("id")
+        if not kit:
+            return refusal(400, "ask for /api/kits/ID or /api/kits?id=ID")
+        if self._pipeline.monitor is None or not self._pipeline.monitor.restored:
+            return self._no_figures()
+        try:
+            fields = await self._pipeline.kit(kit.encode(errors="replace").decode())
+        except TimeoutError:
+            return refusal(503, "the broker did not answer in time")
+        if fields is None:
+            return refusal(404, "no such kit is held: it was never seen, or it closed long ago and expired")
+        return _json(fields)
+
+    async def recommendation(self, _: web.Request) -> web.Response:
+        if self._pipeline.plant() is None:
+            return self._no_figures()
+        state = self._pipeline.recommending
+        return refusal(404, state.why_none) if state.latest is None else _json(state.latest)
+
+    def _no_figures(self) -> web.Response:
+        if self._pipeline.settings.role == "worker":
+            return refusal(404, "this process is only a worker; ask one whose role is monitor or all")
+        return refusal(503, "the figures are being restored; try again shortly")
+
+
+def _json(value: Any, status: int = 200) -> web.Response:
+    return web.Response(body=msgspec.json.encode(value), status=status, content_type="application/json")

@@ -1,0 +1,1 @@
+"""Folds the stages' committed output into the plant that the routes show."""

@@ -1,0 +1,126 @@
+"""Follows the rows of the join's state to keep a plant's open kits, flags and counts."""
+
+from collections import Counter
+from itertools import islice
+
+import numpy as np
+
+from kitwatch.engine.compatibility import check_unchanged, read_rules
+from kitwatch.engine.rows import (
+    FORMAT_VERSION,
+    HEADER,
+    RESERVED,
+    RULES_KEY,
+    SEGMENT_PREFIX,
+    TALLY_KEY,
+    Tally,
+    check_version,
+    read_tally,
+    stored_events,
+)
+from kitwatch.indices.plant import Plant
+from kitwatch.model.columns import concatenate, kit_keys, to_columns
+from kitwatch.model.kit import AWAITING_ORDER, OPEN, Kit
+from kitwatch.model.rules import Rules
+
+
+class Follower:
+    """Taking a row is cheap. Open kits are worked out only on `refresh`, so most never are at full speed."""
+
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
+        #: Each partition's own, so that the bills are those that its worker used.
+        self._rules: dict[int, Rules] = {}
+        self._tallies: dict[int, Tally] = {}
+        self._segments: dict[bytes, bytes] = {}
+        #: The keys of the kits in `plant.open`.
+        self._shown: set[bytes] = set()
+        #: Kits to look at again: (partition, row) of an open one, None for one that is open no more.
+        self._changed: dict[bytes, tuple[int, bytes] | None] = {}
+        self._flagged: set[bytes] = set()
+        #: The receiver's clock at the latest new event.
+        self.touched_at = 0
+
+    @property
+    def backlog(self) -> int:
+        return len(self._changed)
+
+    def take(self, partition: int, key: bytes, row: bytes | None) -> None:
+        if key[0] == RESERVED:
+            self._take_reserved(partition, key, row)
+            return
+        status = None
+        if key in self._flagged:
+            self._unflag(key)
+        if row is not None:
+            if row[0] != FORMAT_VERSION:
+                check_version(row[0])
+            _, status, _, unmatched, _, touched_at, ahead = HEADER.unpack_from(row)
+            if touched_at > self.touched_at:
+                self.touched_at = touched_at
+            if unmatched or ahead or status == AWAITING_ORDER:
+                self._flag(key, status, unmatched, ahead)
+        if status == OPEN and row is not None:
+            self._changed[key] = partition, row
+        elif key in self._shown:
+            self._changed[key] = None
+        else:
+            self._changed.pop(key, None)
+
+    def refresh(self, clock: int, most: int) -> None:
+        """Bring the plant up to date, working out at most `most` open kits."""
+        plant, tallies = self._plant, self._tallies.values()
+        plant.records = sum(tally.records for tally in tallies)
+        plant.rejected = dict(sum((Counter(tally.rejected) for tally in tallies), Counter()))
+        times = [tally.newest for tally in tallies if tally.newest is not None]
+        future = plant.attention.future
+        times += [future.pop(kit) for kit in [kit for kit, time in future.items() if time <= clock]]
+        if times:
+            plant.advance(max(times))
+            plant.silence = max(0, clock - max(self.touched_at, plant.now or 0))
+        if self._changed:
+            self._refresh_open(most)
+
+    def kit(self, partition: int, key: bytes, row: bytes) -> Kit:
+        kit = Kit(key.decode(), self._rules[partition])
+        kit.add(stored_events(key, row, self._segments.get))
+        return kit
+
+    def _refresh_open(self, most: int) -> None:
+        plant = self._plant
+        changed = {key: self._changed.pop(key) for key in list(islice(self._changed, most))}
+        worked_out = (self.kit(held[0], key, held[1]).outcome() for key, held in changed.items() if held)
+        # A large kit's segments can be ahead of its own row for a moment; that row is on its way.
+        outcomes = [outcome for outcome in worked_out if outcome.status == OPEN]
+        self._shown.difference_update(changed)
+        self._shown.update(outcome.kit.encode() for outcome in outcomes)
+        kept = plant.open.select(~np.isin(plant.open.key, kit_keys(map(bytes.decode, changed))))
+        plant.open = concatenate([kept, to_columns(outcomes, plant.names, plant.settings.measure_from)])
+
+    def _take_reserved(self, partition: int, key: bytes, row: bytes | None) -> None:
+        if row is None:
+            self._segments.pop(key, None)
+        elif key == TALLY_KEY:
+            self._tallies[partition] = read_tally(row)
+        elif key == RULES_KEY:
+            self._rules[partition] = rules = read_rules(row)
+            check_unchanged("measure_from", rules.measure_from, self._plant.settings.measure_from)
+        elif key.startswith(SEGMENT_PREFIX):
+            self._segments[key] = row
+
+    def _flag(self, key: bytes, status: int, unmatched: int, ahead: int) -> None:
+        kit, attention = key.decode(), self._plant.attention
+        self._flagged.add(key)
+        if status == AWAITING_ORDER:
+            attention.awaiting_order.add(kit)
+        if unmatched:
+            attention.unmatched[kit] = unmatched
+        if ahead:
+            attention.future[kit] = ahead
+
+    def _unflag(self, key: bytes) -> None:
+        kit, attention = key.decode(), self._plant.attention
+        self._flagged.remove(key)
+        attention.awaiting_order.discard(kit)
+        attention.unmatched.pop(kit, None)
+        attention.future.pop(kit, None)

@@ -1,1 +1,0 @@
-"""Logs: reading them from files, replaying them and simulating them."""

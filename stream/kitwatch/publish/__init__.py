@@ -1,0 +1,1 @@
+"""Sends logs and tables to a live run."""

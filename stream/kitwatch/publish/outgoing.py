@@ -1,0 +1,83 @@
+"""Logs and tables as the records that `publish` sends."""
+
+import heapq
+import os
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
+from typing import TYPE_CHECKING, NamedTuple
+
+from msgspec.structs import replace
+from xxhash import xxh3_64_hexdigest
+
+from kitwatch.inputs.account import FileAccount
+from kitwatch.inputs.formats.files import no_progress
+from kitwatch.inputs.opening import EventLog, open_files
+from kitwatch.model.decoding import Decoder
+from kitwatch.model.encoding import encode_event
+from kitwatch.model.events import event_times
+from kitwatch.model.rejects import Reject, Unusable
+from kitwatch.settings.schema import Settings
+
+if TYPE_CHECKING:
+    from kitwatch.inputs.tables.table import Table
+
+
+class Outgoing(NamedTuple):
+    key: bytes
+    record: bytes
+    #: Event time, for pacing. None for a reject.
+    at: int | None
+
+
+def outgoing(
+    paths: Sequence[str | os.PathLike[str]],
+    settings: Settings,
+    *,
+    in_time_order: bool = False,
+    on_file: Callable[[FileAccount], None] = lambda _: None,
+    on_reject: Callable[[Reject], None] = lambda _: None,
+) -> Iterator[Outgoing]:
+    """Logs are read as they are needed. `in_time_order` interleaves the files; a log keeps its own order."""
+    opened = open_files(paths, settings, no_progress)
+    for file in opened.files:
+        on_file(file)
+    sender = _Sender(settings, on_reject)
+    streams = [*map(sender.events, opened.logs), *map(sender.kits, opened.tables)]
+    yield from map(sender.rejected, opened.rejects)
+    yield from heapq.merge(*streams, key=lambda each: each.at or 0) if in_time_order else chain(*streams)
+
+
+class _Sender:
+    def __init__(self, settings: Settings, on_reject: Callable[[Reject], None]) -> None:
+        rules = settings.rules()
+        # Without bills of its own, a publisher leaves kit types to the run.
+        self._decode = Decoder(rules, check_kit_types=bool(rules.bills)).decode
+        self._is_local = rules.timezone != "UTC"
+        self._on_reject = on_reject
+
+    def events(self, log: EventLog) -> Iterator[Outgoing]:
+        decode, is_local = self._decode, self._is_local
+        lines = chain.from_iterable(block.removesuffix(b"\n").split(b"\n") for block in log.blocks())
+        for position, line in enumerate(lines):
+            try:
+                kit, event = decode(line)
+            except Unusable as error:
+                if error.place is not None:
+                    yield self.rejected(Reject(error.reason, error.detail, error.place, error.data))
+                elif line.strip():
+                    yield self.rejected(Reject(error.reason, error.detail, log.place(position), line))
+            else:
+                yield Outgoing(kit.encode(), encode_event(kit, event) if is_local else line, event.at)
+
+    def kits(self, table: "Table") -> Iterator[Outgoing]:
+        from kitwatch.inputs.tables.events import rows_events
+
+        for _, kit, event in rows_events(table.rows):
+            yield Outgoing(kit.encode(), encode_event(kit, event), max(event_times(event)))
+
+    def rejected(self, reject: Reject) -> Outgoing:
+        """The same input gives the same key and place from any folder, so a run counts it once."""
+        self._on_reject(reject)
+        sent = replace(reject, place=os.path.basename(reject.place))
+        key = "rejected/" + xxh3_64_hexdigest(sent.place.encode() + sent.data)
+        return Outgoing(key.encode(), sent.as_event(), None)

@@ -1,0 +1,105 @@
+"""The figures that a live run would reach on these files, with no server."""
+
+import contextlib
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from os import PathLike
+
+from kitwatch.alerts.finding import find_alerts
+from kitwatch.errors import KitwatchError
+from kitwatch.indices.plant import Plant
+from kitwatch.inputs.account import Account, look_alike_warnings
+from kitwatch.inputs.formats.files import Progress, no_progress
+from kitwatch.inputs.formats.threads import thread_count
+from kitwatch.inputs.opening import Opened, open_files
+from kitwatch.model.columns import KitColumns, concatenate
+from kitwatch.model.revisions import Revision
+from kitwatch.model.times import NEVER
+from kitwatch.replay.joining import Joined, join
+from kitwatch.replay.selection import EVERYTHING, Selection
+from kitwatch.settings.schema import Settings
+
+
+@dataclass
+class Replay:
+    #: The selected kits. All that completed are in its history.
+    plant: Plant
+    account: Account
+    #: The completed kits of the selected line in every period, for comparisons.
+    completed: KitColumns
+
+
+def replay(
+    paths: Sequence[str | PathLike[str]],
+    settings: Settings,
+    selection: Selection = EVERYTHING,
+    *,
+    progress: Progress = no_progress,
+    on_revisions: Callable[[list[Revision]], None] | None = None,
+) -> Replay:
+    """`on_revisions` gets the final outcome of each completed or cancelled kit, selected or not."""
+    with contextlib.ExitStack() as spool:
+        opened = open_files(paths, settings, progress, spool)
+        joined = join(opened, settings.rules(), time.time_ns() // 1000, progress, on_revisions)
+    account = Account(opened.files, opened.rejects + joined.rejects, joined.arrivals_before_order)
+    _check_any_rows(opened, account)
+    del opened
+
+    everything = concatenate(joined.kits)
+    joined.kits.clear()
+    kits = selection.on_line(everything, joined.names)
+    with ThreadPoolExecutor(thread_count()) as threads:
+        counting = threads.submit(_plant, kits, joined, settings, selection, account)
+        # From all kits, as a selection would cut off the baseline.
+        alerts = find_alerts([everything], joined.names, joined.newest, settings.alerts, threads)
+    plant = counting.result()
+    plant.alerts = list(filter(selection.has_alert, alerts))
+    plant.records = account.read
+    plant.rejected = dict(Counter(reject.reason for reject in account.rejects))
+    account.selection = None if selection == EVERYTHING else selection.fields()
+    account.warnings += _warnings(plant, account)
+    return Replay(plant, account, kits.select((kits.clock != NEVER) & (kits.completed_at != NEVER)))
+
+
+def _plant(
+    kits: KitColumns, joined: Joined, settings: Settings, selection: Selection, account: Account
+) -> Plant:
+    plant = Plant(settings, joined.names)
+    plant.add(selection.completed(kits))
+    plant.open = selection.still_open(kits)
+    plant.cancelled = sum(map(selection.has_outcome, joined.cancelled))
+    plant.attention = joined.attention
+    if joined.newest >= 0:
+        plant.advance(min(joined.newest, selection.until - 1))
+    account.count(plant.history.between(), plant.open)
+    return plant
+
+
+def _check_any_rows(opened: Opened, account: Account) -> None:
+    if not account.read:
+        raise KitwatchError(
+            f"there are no rows or events in {', '.join(file.name for file in account.files)}"
+        )
+    if len(opened.rejects) == account.read:
+        first = next(reject for reject in opened.rejects if reject.reason != "kit_left_out")
+        raise KitwatchError(f"no row can be used; the first fault is at {first.place}: {first.detail}")
+
+
+def _warnings(plant: Plant, account: Account) -> Iterator[str]:
+    yield from (f"{file.name} has no rows" for file in account.files if not file.rows)
+    yield from look_alike_warnings(plant.names)
+    attention = plant.attention
+    for kits, what in (
+        (attention.awaiting_order, "with arrivals but no order, and so in no figure"),
+        (attention.unmatched, "with an arrival of an item that the order does not list"),
+        (attention.future, "with a date in the future"),
+    ):
+        if kits:
+            yield f"kits {what}: {len(kits):,}, such as {min(kits)!r}"
+    if plant.without_due:
+        yield f"completed kits with no due date, and so in no figure: {plant.without_due:,}"
+    if 5 * account.arrivals_before_order > account.read >= 20:
+        yield "over a fifth of the rows arrive before their order; check the columns and the dates' spelling"

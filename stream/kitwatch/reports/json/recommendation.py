@@ -1,0 +1,128 @@
+"""A recommendation, as `recommend --format json` prints it. Times are in seconds."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from kitwatch.allocation import noise
+from kitwatch.allocation.assumptions import curves_for
+from kitwatch.allocation.baselines import step_gains
+from kitwatch.allocation.curves import Curves
+from kitwatch.allocation.methods import budget_curve, compare
+from kitwatch.allocation.problem import Floats, Sample
+from kitwatch.errors import UsageError
+from kitwatch.indices.plant import Plant
+from kitwatch.model.rules import MeasureFrom
+from kitwatch.model.times import SECOND, to_iso
+from kitwatch.reports.json import recommendation_words as words
+from kitwatch.settings.recommender import Method, RecommenderSettings
+
+#: The best split brings lead times level, but only to the solver's precision. Within this they tie.
+_LEVEL = 1e-6
+
+
+def recommend_for(plant: Plant, settings: RecommenderSettings) -> dict[str, Any]:
+    """On all the completed kits in the plant's history."""
+    sample = Sample.of(plant.history.between(), plant.names.items)
+    return recommend_on(sample, settings, plant.settings.measure_from)
+
+
+def required_budget(settings: RecommenderSettings) -> float:
+    if settings.budget is None:
+        raise UsageError("no budget is set: give --budget, or `recommender.budget` in the config")
+    return settings.budget
+
+
+def recommend_on(sample: Sample, settings: RecommenderSettings, measure_from: MeasureFrom) -> dict[str, Any]:
+    budget, kits = required_budget(settings), len(sample.problem)
+    curves, assumed = curves_for(sample.names, settings, budget)
+    answer: dict[str, Any] = {
+        "budget": budget,
+        "method": settings.method,
+        "measure_from": measure_from,
+        "kits": kits,
+        **dict.fromkeys(("mean_delay_before", "mean_delay_after", "lower_bound", "saving")),
+        "spent": 0.0,
+        **{name: [] for name in ("allocation", "unfunded", "methods", "budget_curve")},
+        **dict.fromkeys(("interval", "backtest")),
+    }
+    if kits:
+        answer |= _solved(sample, curves, budget, settings)
+    return answer | {
+        "summary": words.summary(answer),
+        "confidence": words.confidence(answer),
+        "assumption": words.assumption(assumed, len(sample.names)),
+        "warnings": words.warnings(answer, sample.names, settings),
+    }
+
+
+def _solved(sample: Sample, curves: Curves, budget: float, settings: RecommenderSettings) -> dict[str, Any]:
+    problem, method = sample.problem, settings.method
+    splits, lower_bound = compare(problem, curves, budget)
+    spend, after = splits[method]
+    points = budget_curve(problem, curves, budget, method, after)
+    before = points[0][1]
+
+    def outcome(mean_delay: float) -> dict[str, float]:
+        return {"mean_delay_after": mean_delay / SECOND, "saving": (before - mean_delay) / SECOND}
+
+    gains = [(was - now) / (more - less) / SECOND for (less, was), (more, now) in pairwise(points)]
+    items = _items(sample, curves, spend)
+    return {
+        "mean_delay_before": before / SECOND,
+        **outcome(after),
+        "lower_bound": lower_bound / SECOND,
+        "spent": float(spend.sum()),
+        "allocation": [item for item in items if item["spend"]],
+        "unfunded": [item for item in items if not item["spend"]],
+        "methods": [
+            {"method": name, **outcome(found.mean_delay), "spent": float(found.spend.sum())}
+            for name, found in splits.items()
+        ],
+        "budget_curve": [
+            {"budget": amount, **outcome(mean_delay), "marginal_gain": gain}
+            for (amount, mean_delay), gain in zip(points, [None, *gains], strict=True)
+        ],
+        **(_noise(sample, curves, budget, method, spend) if len(problem) >= noise.FEWEST_KITS else {}),
+    }
+
+
+def _items(sample: Sample, curves: Curves, spend: Floats) -> list[dict[str, Any]]:
+    """By falling spend, then gain, then by name."""
+    problem, factors = sample.problem, curves.factors(spend)
+    kits = problem.item_sum(None)
+    gain = step_gains(problem, factors, curves.factors(spend + 1)) / (len(problem) * SECOND)
+    columns = {
+        "item": np.array(sample.names, object),
+        "spend": spend,
+        "factor": factors,
+        "phi_before": problem.penalties(problem.lead) / (kits * SECOND),
+        "phi_after": problem.penalties(problem.scaled(factors), _LEVEL if spend.any() else 0)
+        / (kits * SECOND),
+        "lambda": kits / len(problem),
+        "kits": kits.astype(int),
+        "marginal_gain": gain,
+        "at_cap": spend >= curves.cap * (1 - _LEVEL),
+    }
+    order = np.lexsort((-gain, -spend))
+    rows = zip(*(column[order].tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def _noise(sample: Sample, curves: Curves, budget: float, method: Method, spend: Floats) -> dict[str, Any]:
+    low, high = noise.interval(sample.problem, curves, budget, method, spend)
+    test = noise.backtest(sample, curves, budget, method)
+    return {
+        "interval": {"confidence": noise.CONFIDENCE, "low": low / SECOND, "high": high / SECOND},
+        "backtest": {
+            "split_at": None if test.split_at is None else to_iso(test.split_at),
+            "earlier_kits": test.earlier_kits,
+            "later_kits": test.later_kits,
+            "expected_saving": test.expected_saving / SECOND,
+            "mean_delay_before": test.before / SECOND,
+            "mean_delay_after": (test.before - test.saving) / SECOND,
+            "saving": test.saving / SECOND,
+            "proportional_saving": test.proportional_saving / SECOND,
+        },
+    }

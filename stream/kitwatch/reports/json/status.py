@@ -1,0 +1,45 @@
+"""Whether a live page can be trusted, and if not, why. Times are in seconds."""
+
+from kitwatch.model.durations import spoken
+from kitwatch.reports.json.static_report import Fields
+from kitwatch.reports.source import Health, Source
+
+_SILENT_SECONDS = 15 * 60
+_STUCK_SECONDS = 60
+_BEHIND_RECORDS = 1_000
+
+
+def status_fields(source: Source, wall: float) -> Fields:
+    """`wall` is the time in seconds since 1970. `stale` gives each reason to doubt the figures."""
+    health, plant, recommending = source.health(), source.plant(), source.recommending
+    fields: Fields = {"state": "ready", "why": None, "stale": _stale(health, wall)}
+    if plant is None and health.waiting:
+        reasons = "; ".join(health.waiting.values())
+        return fields | {"state": "restoring", "why": f"The figures are being restored ({reasons})."}
+    if plant is None:
+        why = "This process is only a worker. The figures are on the monitor: open its address instead."
+        return fields | {"state": "worker", "why": why}
+    settings, succeeded_at = plant.settings, recommending.succeeded_at
+    topic = settings.kafka.input_topic or f"{settings.name}.events"
+    return fields | {
+        "last_event_age": None if health.last_event_at is None else max(wall - health.last_event_at, 0),
+        "topic": None if settings.brokers is None else topic,
+        "name": settings.name,
+        "recommender": {
+            "why_none": recommending.why_none if recommending.latest is None else None,
+            "age": None if succeeded_at is None else max(wall - succeeded_at, 0),
+            "failures": recommending.failures,
+        },
+    }
+
+
+def _stale(health: Health, wall: float) -> list[str]:
+    reasons = [f"The {part} is not ready: {why}." for part, why in health.waiting.items()]
+    if (behind := sum(health.lag.values())) >= _BEHIND_RECORDS:
+        reasons.append(f"kitwatch is catching up: {behind:,} records are not counted yet.")
+    for stage, at in sorted(health.progress_at.items()):
+        if wall - at >= _STUCK_SECONDS:
+            reasons.append(f"The {stage} has made no progress for {spoken(wall - at)}.")
+    if health.last_event_at is not None and (silent := wall - health.last_event_at) >= _SILENT_SECONDS:
+        reasons.append(f"No event has come in for {spoken(silent)}. If the plant is working, check the feed.")
+    return reasons

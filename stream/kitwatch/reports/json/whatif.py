@@ -1,0 +1,101 @@
+"""What-if answers and the ledger, as `whatif --format json` prints them. Times are in seconds."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+
+from kitwatch.allocation.problem import Sample
+from kitwatch.allocation.whatif import ledger, penalties_if_faster
+from kitwatch.errors import KitwatchError, UsageError
+from kitwatch.indices.plant import Plant
+from kitwatch.model.columns import Mask
+from kitwatch.model.durations import spoken
+from kitwatch.model.times import SECOND
+from kitwatch.settings.checking import nearest
+
+WHATIF_PERCENT, LEDGER_PERCENT = 20.0, 1.0
+
+
+def whatif_for(
+    plant: Plant, items: Sequence[str], suppliers: Sequence[str], percent: float
+) -> dict[str, Any]:
+    """What if these items, and all that these suppliers deliver, took this many percent less time?"""
+    sample = _sample(plant, percent)
+    problem, vocabulary = sample.problem, plant.names.suppliers
+    delivering = [vocabulary.names[code] for code in np.flatnonzero(np.bincount(sample.supplier))]
+    _check_known("supplier", suppliers, [name for name in delivering if name is not None])
+    faster = _chosen(sample, items)[problem.item] | np.isin(sample.supplier, vocabulary.codes(suppliers))
+
+    before = problem.penalties(problem.lead) / SECOND
+    after = penalties_if_faster(problem, faster, percent / 100) / SECOND
+    kits, is_faster = problem.item_sum(None), problem.item_sum(faster) > 0
+    rows = [
+        {
+            "item": sample.names[item],
+            "faster": bool(is_faster[item]),
+            "lambda": float(kits[item] / len(problem)),
+            "phi_before": float(before[item] / kits[item]),
+            "phi_after": float(after[item] / kits[item]),
+            "change": float((after[item] - before[item]) / len(problem)),
+        }
+        for item in np.argsort(after - before, kind="stable")
+        if is_faster[item] or after[item] != before[item]
+    ]
+    was, now = float(before.sum() / len(problem)), float(after.sum() / len(problem))
+    who = ", ".join([*items, *(f"everything from {supplier}" for supplier in suppliers)])
+    effect = (
+        f"fall from {spoken(was)} to {spoken(now)}, by {spoken(was - now)} ({1 - now / was:.1%})"
+        if was > now
+        else f"stay at {spoken(was)}"
+    )
+    return {
+        "faster": {"percent": percent, "items": list(items), "suppliers": list(suppliers)},
+        "kits": len(problem),
+        "mean_delay_before": was,
+        "mean_delay_after": now,
+        "saving": was - now,
+        "summary": f"With {who} {percent:g}% faster, the mean kit delay would {effect}.",
+        "items": rows,
+    }
+
+
+def ledger_for(plant: Plant, items: Sequence[str], percent: float) -> dict[str, Any]:
+    """A row for each of these items, or of all if none is named, by falling gain."""
+    sample = _sample(plant, percent)
+    problem, names = sample.problem, sample.names
+    rows: list[dict[str, Any]] = []
+    for item, others, changes in ledger(problem, percent / 100, _chosen(sample, items or names)):
+        entries = {
+            names[other]: change for other, change in zip(others, (changes / SECOND).tolist(), strict=True)
+        }
+        own = entries.get(names[item], 0.0)
+        rows.append(
+            {"item": names[item], "own": own, "total": float(changes.sum() / SECOND), "changes": entries}
+        )
+    return {
+        "percent": percent,
+        "kits": len(problem),
+        "mean_delay": float(problem.delays(problem.lead).mean() / SECOND),
+        "ledger": sorted(rows, key=lambda row: row["total"]),
+    }
+
+
+def _sample(plant: Plant, percent: float) -> Sample:
+    if not 0 < percent <= 100:
+        raise UsageError(f"an item can be above 0% and at most 100% faster, not {percent:g}%")
+    if not len(plant.history):
+        raise KitwatchError("there are no completed kits to work on")
+    return Sample.of(plant.history.between(), plant.names.items)
+
+
+def _chosen(sample: Sample, items: Sequence[str]) -> Mask:
+    _check_known("item", items, sample.names)
+    chosen = set(items)
+    return np.array([name in chosen for name in sample.names])
+
+
+def _check_known(what: str, names: Sequence[str], known: Collection[str]) -> None:
+    for name in sorted(set(names).difference(known)):
+        hint = f"the nearest is {nearest(name, known)!r}" if known else f"the log names no {what}s"
+        raise UsageError(f"no completed kit has the {what} {name!r}; {hint}")

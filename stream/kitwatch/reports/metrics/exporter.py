@@ -1,0 +1,130 @@
+"""What `/metrics` serves. Samples are built from the state at each scrape."""
+
+from collections.abc import Iterator
+from importlib.metadata import version
+
+import numpy as np
+from prometheus_client import Metric as Family
+from prometheus_client import ProcessCollector, generate_latest
+from prometheus_client.registry import Collector
+
+from kitwatch.indices.backlog import ages, waits
+from kitwatch.indices.plant import Plant
+from kitwatch.model.rejects import REASONS
+from kitwatch.model.times import SECOND
+from kitwatch.reports.metrics import catalogue
+from kitwatch.reports.metrics.indices import Indices
+from kitwatch.reports.metrics.labels import OTHER, Grid, Named, heaviest, label_value, weigh
+from kitwatch.reports.source import Health, Recommending, Source
+from kitwatch.settings.schema import Settings
+
+
+class Exporter(Collector):
+    def __init__(self, source: Source, settings: Settings) -> None:
+        self._source = source
+        self._settings = settings
+        self._build = {"version": version("kitwatch"), "role": settings.role}
+
+    def render(self) -> bytes:
+        """In the Prometheus text format 0.0.4."""
+        return generate_latest(self)
+
+    def collect(self) -> Iterator[Family]:
+        return (family for family in self._families() if family.samples)
+
+    def _families(self) -> Iterator[Family]:
+        # Half-restored totals would be read as a counter's restart, so until then there are none.
+        if (plant := self._source.plant()) is not None:
+            indices = Indices(plant)
+            yield from indices.families()
+            yield from _open_kits(plant, indices.lines)
+            yield from _missing_items(plant, indices)
+            yield from _counts(plant)
+            yield from _recommender(self._source.recommending, self._settings.metrics.max_items)
+        health = self._source.health()
+        yield from _health(health)
+        yield catalogue.BUILD.family([(self._build, 1)])
+        yield from _processes(health.worker_pid)
+
+
+def _processes(worker_pid: int | None) -> Iterator[Family]:
+    """CPU and memory are those of this process and its worker together."""
+
+    def of(pid: int | str) -> dict[str, Family]:
+        collector = ProcessCollector(namespace="kitwatch", pid=lambda: pid, registry=None)
+        return {family.name: family for family in collector.collect()}
+
+    workers = {} if worker_pid is None else of(worker_pid)
+    for name, family in of("self").items():
+        if name in workers and name.endswith(("_cpu_seconds", "_memory_bytes")):
+            [own], [other] = family.samples, workers[name].samples
+            family.samples = [own._replace(value=own.value + other.value)]
+        yield family
+
+
+def _open_kits(plant: Plant, lines: Named) -> Iterator[Family]:
+    line = lines.places[plant.open.line]
+    counts = np.bincount(line, minlength=len(lines.values))
+    oldest = np.zeros_like(counts)
+    np.maximum.at(oldest, line, ages(plant, plant.open))
+    shown = [at for at, value in enumerate(lines.values) if counts[at] or value != OTHER]
+    yield catalogue.OPEN_KITS.family((lines.labels(at), counts[at]) for at in shown)
+    yield catalogue.OLDEST_OPEN.family((lines.labels(at), oldest[at] / SECOND) for at in shown if counts[at])
+
+
+def _missing_items(plant: Plant, indices: Indices) -> Iterator[Family]:
+    """Named are the items that open kits have waited for longest, all waits added up."""
+    missing, items = waits(plant, plant.open, "line and item"), plant.names.items
+    waited = weigh(missing.item, missing.kits * (missing.mean + 1.0))
+    worst = heaviest(items, *waited, plant.settings.metrics.max_items)
+    grid = Grid(indices.lines, Named("item", items, [*indices.alerted, *worst]))
+    cells, cell = np.unique(grid.cells(missing.line, missing.item), return_inverse=True)
+    for metric, combine, values in (
+        (catalogue.WAITING, np.add, missing.kits),
+        (catalogue.WAITING_ALONE, np.add, missing.alone),
+        (catalogue.LONGEST_WAIT, np.maximum, missing.longest / SECOND),
+    ):
+        combined = np.zeros(len(cells), values.dtype)
+        combine.at(combined, cell, values)
+        yield metric.family(grid.labelled(dict(zip(cells.tolist(), combined.tolist(), strict=True))))
+
+
+def _counts(plant: Plant) -> Iterator[Family]:
+    completed = int(plant.totals.histogram.floats().sum())
+    statuses = {"completed": completed, "open": len(plant.open), "cancelled": plant.cancelled}
+    attention = {reason: len(kits) for reason, kits in vars(plant.attention).items()}
+    attention["without_due"] = plant.without_due
+    # Every reason starts at zero, or `increase` would miss its first reject.
+    rejected = dict.fromkeys(REASONS, 0) | plant.rejected
+    yield catalogue.KITS.family(({"status": status}, kits) for status, kits in statuses.items())
+    yield catalogue.ATTENTION.family(({"reason": reason}, kits) for reason, kits in attention.items())
+    yield catalogue.REJECTED.family(({"reason": reason}, count) for reason, count in rejected.items())
+    yield catalogue.RECORDS.single(plant.records)
+    yield catalogue.EVENT_TIME.single(None if plant.now is None else plant.now / SECOND)
+
+
+def _recommender(recommending: Recommending, most: int) -> Iterator[Family]:
+    yield catalogue.ROUNDS.single(recommending.rounds)
+    yield catalogue.FAILED_ROUNDS.single(recommending.failures)
+    yield catalogue.RECOMMENDED_AT.single(recommending.succeeded_at)
+    if (latest := recommending.latest) is None:
+        return
+    funded = [row for row in latest["allocation"] if row["spend"]]
+    funded.sort(key=lambda row: (-row["spend"], row["item"]))
+    spends = {label_value(row["item"]): row["spend"] for row in funded[:most]}
+    if funded[most:]:
+        spends[OTHER] = sum(row["spend"] for row in funded[most:])
+    yield catalogue.SPEND.family(({"item": item}, spend) for item, spend in spends.items())
+    yield catalogue.BUDGET.single(latest["budget"])
+    yield catalogue.SAVING.single(latest["saving"])
+
+
+def _health(health: Health) -> Iterator[Family]:
+    yield catalogue.READY.single(not health.waiting)
+    yield catalogue.LAG.family(
+        ({"stage": stage, "partition": str(partition)}, records)
+        for (stage, partition), records in sorted(health.lag.items())
+    )
+    yield catalogue.PROGRESS_AT.family(({"stage": stage}, at) for stage, at in health.progress_at.items())
+    yield catalogue.LAST_EVENT_AT.single(health.last_event_at)
+    yield catalogue.KITS_HELD.single(health.kits_held)

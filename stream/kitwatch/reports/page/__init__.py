@@ -1,0 +1,1 @@
+"""The answers in a browser: the live page, and the HTML report."""

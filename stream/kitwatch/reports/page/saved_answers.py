@@ -1,0 +1,154 @@
+"""The answers that an HTML report holds in place of a server. The most telling go in first."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, product
+from typing import NamedTuple, TypeVar
+
+import msgspec
+import numpy as np
+from msgspec import Raw
+
+from kitwatch.indices.blame import Party, leading
+from kitwatch.indices.plant import Plant
+from kitwatch.indices.totals import By
+from kitwatch.model.columns import KitColumns, concatenate, kit_keys
+from kitwatch.reports.json import overview
+from kitwatch.reports.json.detail import detail
+from kitwatch.reports.json.kit_lists import kit_rows, outcome_fields
+from kitwatch.reports.json.static_report import Fields, Period, Query, StaticReport
+from kitwatch.reports.json.trends import trend
+
+MOST_LINES = 12
+#: In a ranking or a backlog of the whole plant, and in one of a single line.
+MOST_ROWS, MOST_LINE_ROWS = 1_000, 100
+#: Each page of an item or supplier scans every kit, so a longer log gets fewer, down to the second number.
+DETAIL_SCANS, FEWEST_DETAILS = 100_000_000, 100
+MOST_KITS = 3_000
+#: Of JSON, for each of three parts: the lines, the pages of items and suppliers, and the kits.
+PART_BYTES = 2 << 20
+
+_T = TypeVar("_T")
+
+
+class _Subject(NamedTuple):
+    """An item or a supplier, as seen from one line or from the whole plant."""
+
+    line: str | None
+    rank: int
+    by: Party
+    name: str
+
+
+def snapshot(plant: Plant) -> Fields:
+    """`answers` pairs [view, line, period, by, name] with fields; `left_out` says what is not there."""
+    book = _Book(StaticReport(plant))
+    outline = overview.outline(book.still, Query())
+    book.add(overview.attention, Query())
+    subjects = book.add_views(None)
+
+    kits_of = {row["line"]: row["kits"] for row in book.still.ranking("line", Query(), "all")}
+    busiest = sorted(outline["lines"], key=lambda line: -kits_of.get(line, 0))
+    lines, line_subjects = [], []
+    for line in book.while_room(busiest[:MOST_LINES]):
+        lines.append(line)
+        line_subjects += book.add_views(line)
+
+    line_subjects.sort(key=lambda subject: subject.rank)
+    held = len(plant.history) + len(plant.open)
+    wanted = (subjects + line_subjects)[: max(DETAIL_SCANS // (held + 1), FEWEST_DETAILS)]
+    details = 0
+    for subject in book.while_room(wanted):
+        book.add_detail(subject)
+        details += 1
+    kits = [book.kit(*found) for found in book.while_room(_kits(plant, list(book.listed)))]
+
+    cuts = {
+        "lines are in the filter, the busiest first": (len(lines), len(busiest)),
+        "items and suppliers have a page of their own, the leading ones first": (details, len(subjects)),
+        "pages of an item or supplier on a single line are here": (
+            max(details - len(subjects), 0),
+            len(line_subjects),
+        ),
+        "kits have a timeline and can be found: those in lists, then the newest": (len(kits), held),
+    }
+    left_out = [f"{kept:,} of {of:,} {what}." for what, (kept, of) in cuts.items() if kept < of]
+    if book.has_cut_rows:
+        left_out.append(f"Tables end after {MOST_ROWS:,} rows, or {MOST_LINE_ROWS} for one line.")
+    return {
+        "outline": outline | {"lines": sorted(lines)},
+        "answers": book.answers,
+        "kits": kits,
+        "left_out": left_out,
+    }
+
+
+class _Book:
+    def __init__(self, still: StaticReport) -> None:
+        self.still = still
+        self.answers: list[tuple[list[str | None], Raw]] = []
+        #: The kits that the answers link to, in order of appearance.
+        self.listed: dict[str, None] = {}
+        self.has_cut_rows = False
+        self._bytes = 0
+        self._periods: list[Period] = ["all", "window"] if still.is_dated else ["all"]
+
+    def while_room(self, wanted: Iterable[_T]) -> Iterator[_T]:
+        """Ends once what was added meanwhile has filled a part."""
+        full = self._bytes + PART_BYTES
+        for entry in wanted:
+            if self._bytes >= full:
+                return
+            yield entry
+
+    def add(self, view: Callable[[StaticReport, Query], Fields | None], query: Query) -> Fields:
+        fields = view(self.still, query) or {}
+        key = [view.__name__, query.line, query.period, query.by, query.name]
+        self.answers.append((key, self._encode(fields)))
+        self.has_cut_rows |= fields.get("count", 0) > (query.limit or 0)
+        waiting = fields.get("waiting") or fields
+        for row in chain(fields.get("most_delayed", []), waiting.get("oldest", [])):
+            self.listed[row["kit"]] = None
+        return fields
+
+    def add_views(self, line: str | None) -> list[_Subject]:
+        """Returns the items and suppliers that they name, those near the top of any list first."""
+        limit = MOST_ROWS if line is None else MOST_LINE_ROWS
+        alerts = self.add(overview.alerts, Query(line))
+        waits = self.add(overview.backlog, Query(line, limit=limit))["items"]
+        lists: list[tuple[By, list[Fields]]] = [("item", alerts["active"] + alerts["past"]), ("item", waits)]
+        everyone: tuple[By, ...] = ("item", "supplier", "line")
+        for period, by in product(self._periods, everyone):
+            rows = self.add(overview.ranking, Query(line, period, by, limit=limit))["rows"]
+            if by == "line":
+                self.add(overview.overview, Query(line, period))
+            else:
+                self.add(trend, Query(line, period, by))
+                lists.append((by, rows))
+        named = sorted((rank, by, row[by]) for by, rows in lists for rank, row in enumerate(rows) if row[by])
+        best = {(by, name): rank for rank, by, name in reversed(named)}
+        return sorted(_Subject(line, rank, by, name) for (by, name), rank in best.items() if by != "line")
+
+    def add_detail(self, subject: _Subject) -> None:
+        for period in self._periods:
+            self.add(detail, Query(subject.line, period, subject.by, subject.name))
+
+    def kit(self, kits: KitColumns, at: int) -> Raw:
+        """Its row in a list, and its timeline."""
+        plant = self.still.plant
+        return self._encode([kit_rows(plant, kits.take(np.array([at])))[0], outcome_fields(plant, kits, at)])
+
+    def _encode(self, value: object) -> Raw:
+        encoded = msgspec.json.encode(value)
+        self._bytes += len(encoded)
+        return Raw(encoded)
+
+
+def _kits(plant: Plant, listed: list[str]) -> list[tuple[KitColumns, int]]:
+    """Those listed, in that order, and then the newest."""
+    place = {kit: at for at, kit in enumerate(listed)}
+    keys, parts = kit_keys(listed), [plant.open, *plant.history.parts()]
+    found = concatenate([kits.select(np.isin(kits.key, keys)) for kits in parts])
+    rest = concatenate([kits.take(leading(kits.ordered_at, kits.key, MOST_KITS)) for kits in parts])
+    rest = rest.select(~np.isin(rest.key, keys))
+    first = [(found, at) for at in sorted(range(len(found)), key=lambda at: place[found.ids[at]])]
+    return (first + [(rest, at) for at in leading(rest.ordered_at, rest.key, MOST_KITS).tolist()])[:MOST_KITS]

@@ -1,0 +1,124 @@
+"""The report for people at a terminal: the finding, a short ranking, alerts, and an account of the data."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+from kitwatch.indices.totals import By
+from kitwatch.model.durations import spoken
+from kitwatch.reports.terminal.text import counted, table, wrapped
+
+Fields: TypeAlias = dict[str, Any]
+
+_ALERTS_SHOWN = 5
+
+
+def report_text(report: Fields, by: By, top: int | None) -> str:
+    sections = [wrapped(_finding(report, by)), _ranking(report[by + "s"], by, top)]
+    if "comparison" in report:
+        sections += [wrapped(_change(report["comparison"])), _shifts(report["comparison"], top)]
+    sections += [list(_alerts(report["alerts"])), wrapped(_account(report))]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
+
+
+def _finding(report: Fields, by: By) -> str:
+    completed, selection = report["kits"]["completed"], report["account"]["selection"]
+    scope = "" if selection is None else _scope(selection)
+    if not completed:
+        return f"No kit{scope} has completed, so there is no delay to explain."
+    waited = "were late by" if report["measure_from"] == "due" else "waited"
+    finding = (
+        f"{counted(completed, 'completed kit')}{scope} {waited} {spoken(report['mean_delay'])} on average."
+    )
+    if not report["total_delay"]:
+        return finding
+    first = report[by + "s"][0]
+    finding += f" {_name(first[by], by)} accounts for the most: {first['share']:.1%} of all that delay"
+    if by != "item":
+        return finding + "."
+    saved = spoken(first["recoverable"] / completed)
+    return f"{finding}. Were it always in stock, the average would be {saved} less."
+
+
+def _ranking(rows: list[Fields], by: By, top: int | None) -> list[str]:
+    if not rows:
+        return []
+    cells = [
+        (
+            _name(row[by], by),
+            f"{row['share']:.1%}",
+            spoken(row["phi"]),
+            f"{row['lambda']:.1%}",
+            f"{row['kits']:,}",
+            spoken(row["recoverable"]),
+        )
+        for row in rows[:top]
+    ]
+    if rest := rows[len(cells) :]:
+        cells.append((f"({len(rest):,} more)", f"{sum(row['share'] for row in rest):.1%}", "", "", "", ""))
+    return table([(by.title(), "Share", "Delay per kit (φ)", "In kits (λ)", "Kits", "Recoverable"), *cells])
+
+
+def _change(comparison: Fields) -> str:
+    before, after = (
+        f"{spoken(period['mean_delay'])} ({counted(period['kits'], 'kit')}{_scope(period)})"
+        for period in (comparison["before"], comparison["after"])
+    )
+    return (
+        f"The mean delay went from {before} to {after}. Of that {_signed(comparison['change'])}, "
+        f"the demand mix (λ) makes {_signed(comparison['mix'])} "
+        f"and the delays (φ) {_signed(comparison['delay'])}."
+    )
+
+
+def _shifts(comparison: Fields, top: int | None) -> list[str]:
+    by = comparison["by"]
+    cells = [
+        (
+            _name(row["name"], by),
+            *(_signed(row[part]) for part in ("change", "mix", "delay")),
+            *("-" if row[phi] is None else spoken(row[phi]) for phi in ("phi_before", "phi_after")),
+        )
+        for row in comparison["rows"][:top]
+    ]
+    return table([(by.title(), "Change", "Mix (λ)", "Delay (φ)", "φ before", "φ after"), *cells])
+
+
+def _alerts(alerts: list[Fields]) -> Iterator[str]:
+    shown = sorted(alerts, key=lambda alert: (alert["until"] is None, alert["from"]), reverse=True)[
+        :_ALERTS_SHOWN
+    ]
+    if alerts:
+        rest = "" if len(shown) == len(alerts) else f" (the latest {len(shown)}; --format json has all)"
+        yield f"{counted(len(alerts), 'alert')} would have fired{rest}:"
+    for alert in shown:
+        lasting = ", still on" if alert["until"] is None else ""
+        yield from wrapped(f"{alert['kind']}{_scope(alert)}{lasting}: {alert['summary']}", "  ")
+
+
+def _account(report: Fields) -> str:
+    account, rows = report["account"], report["account"]["rows"]
+    reasons = ", ".join(f"{group['rows']:,} {group['reason']}" for group in account["rejected_by_reason"])
+    return (
+        f"Rows: {rows['read']:,} read, {rows['used']:,} used, {rows['rejected']:,} rejected"
+        f"{reasons and f' ({reasons})'}. Kits: {account['open_kits']:,} open, "
+        f"{report['kits']['cancelled']:,} cancelled, {account['single_item_kits']:,} with a single item, "
+        f"{account['tied_kits']:,} with a tie for last. Arrivals before their order: "
+        f"{account['arrivals_before_order']:,}."
+    )
+
+
+def _scope(period: Fields) -> str:
+    scope = f" on line {period['line']}" if period.get("line") else ""
+    return scope + "".join(f" {end} {_moment(period[end])}" for end in ("from", "until") if period[end])
+
+
+def _moment(iso: str) -> str:
+    return f"{iso[:10]} {iso[11:16]} UTC"
+
+
+def _name(name: str | None, by: str) -> str:
+    return f"(no {by})" if name is None else name
+
+
+def _signed(seconds: float) -> str:
+    return ("+" if seconds > 0 else "") + spoken(seconds + 0.0)

@@ -1,0 +1,1 @@
+"""A made-up plant, for the demo and for trying things out."""

@@ -1,1 +1,0 @@
-"""What people and scrapers see: reports, metrics, the API and the page."""

@@ -1,0 +1,114 @@
+"""Apache Kafka in KRaft mode on loopback, from jars that Maven resolves. `make kafka` runs this file."""
+
+import argparse
+import base64
+import contextlib
+import shutil
+import signal
+import subprocess
+import tempfile
+import uuid
+from pathlib import Path
+
+from tests.waiting import free_port, wait_for
+
+_CACHE = Path(__file__).parents[3] / ".cache"
+
+
+def jars(pom):
+    """The class path of a pom's dependencies, fetched on first use."""
+    directory = _CACHE / f"{pom.parent.name}-jars"
+    done = directory / "pom.xml"
+    if not done.exists() or done.read_bytes() != pom.read_bytes():
+        shutil.rmtree(directory, ignore_errors=True)
+        goal = ["dependency:copy-dependencies", f"-DoutputDirectory={directory}"]
+        subprocess.run(["mvn", "-q", "-B", "-f", pom, *goal], check=True)
+        shutil.copy(pom, done)
+    return f"{directory}/*"
+
+
+class Broker:
+    """Starts on entry; on exit it is killed and its data removed."""
+
+    def __init__(self, port=None, properties=None, listeners=None, format_options=(), java_options=()):
+        """`listeners` maps further listener names to their security protocols."""
+        self._scratch = tempfile.TemporaryDirectory(prefix="kitwatch-kafka-")
+        self.directory = Path(self._scratch.name)
+        self._java = ["java", "-Xmx1g", *java_options, "-cp", jars(Path(__file__).with_name("pom.xml"))]
+        self._format_options = format_options
+        protocols = {"PLAINTEXT": "PLAINTEXT", **(listeners or {}), "CONTROLLER": "PLAINTEXT"}
+        self.ports = {name: free_port() for name in protocols} | ({"PLAINTEXT": port} if port else {})
+        self.address = f"127.0.0.1:{self.ports['PLAINTEXT']}"
+        urls = [f"{name}://127.0.0.1:{number}" for name, number in self.ports.items()]
+        self._properties = {
+            "process.roles": "broker,controller",
+            "node.id": 1,
+            "controller.quorum.voters": f"1@127.0.0.1:{self.ports['CONTROLLER']}",
+            "controller.listener.names": "CONTROLLER",
+            "listeners": ",".join(urls),
+            "advertised.listeners": ",".join(urls[:-1]),
+            "listener.security.protocol.map": ",".join(f"{name}:{kind}" for name, kind in protocols.items()),
+            "log.dirs": self.directory / "data",
+            "auto.create.topics.enable": "false",
+            "offsets.topic.replication.factor": 1,
+            "offsets.topic.num.partitions": 1,
+            "transaction.state.log.replication.factor": 1,
+            "transaction.state.log.min.isr": 1,
+            "transaction.state.log.num.partitions": 1,
+            "share.coordinator.state.topic.replication.factor": 1,
+            "share.coordinator.state.topic.min.isr": 1,
+            "group.initial.rebalance.delay.ms": 0,
+            "group.min.session.timeout.ms": 1000,
+            "log.cleaner.backoff.ms": 500,
+            # A killed broker may register again once its former session has lapsed.
+            "broker.heartbeat.interval.ms": 500,
+            "broker.session.timeout.ms": 5000,
+        } | (properties or {})
+
+    def __enter__(self):
+        config = self.directory / "server.properties"
+        config.write_text("".join(f"{key}={value}\n" for key, value in self._properties.items()))
+        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        formatting = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", "-c", config]
+        subprocess.run([*self._java, *formatting, *self._format_options], check=True, capture_output=True)
+        try:
+            self.start()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+        self._scratch.cleanup()
+
+    def start(self):
+        log = self.directory / "log"
+        with log.open("wb") as out:
+            config = self.directory / "server.properties"
+            self.process = subprocess.Popen([*self._java, "kafka.Kafka", config], stdout=out, stderr=out)
+
+        def started():
+            text = log.read_text(errors="replace")
+            assert self.process.poll() is None, text[-3000:]
+            return "Kafka Server started" in text
+
+        wait_for(started, "the broker to start", 180, every=0.2)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+
+def main():
+    parser = argparse.ArgumentParser(description="Run a throwaway Kafka broker on loopback.")
+    parser.add_argument("--port", type=int, default=9092)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with Broker(parser.parse_args().port) as broker:
+        print(f"Kafka is ready at {broker.address}. Ctrl-C ends it and deletes its data.", flush=True)
+        with contextlib.suppress(KeyboardInterrupt):
+            broker.process.wait()
+
+
+if __name__ == "__main__":
+    main()
