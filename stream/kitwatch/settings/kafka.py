@@ -19,6 +19,8 @@ class KafkaSettings(Struct, frozen=True):
     #: The least time from one transaction of a partition to the next.
     commit_interval: Duration = Duration(SECOND // 20)
     session_timeout: Duration = Duration(6 * SECOND)
+    #: Of all that kitwatch writes. aiokafka's lz4 is the slow, high-compression kind.
+    compression: Literal["none", "gzip", "snappy", "lz4", "zstd"] = "snappy"
     #: Go on although retention removed events before they were read.
     accept_lost_input: bool = False
     tls: bool = False

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, TypeVar
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError, KafkaTimeoutError
 
-from kitwatch.live.kafka.internals.fetches import Progress, progress
+from kitwatch.live.kafka.internals.fetches import Progress, group_offsets, progress
 
 Offsets: TypeAlias = dict[TopicPartition, int]
 T = TypeVar("T")
@@ -33,6 +33,11 @@ class Reader:
         listed = list(partitions)
         starts = await _patiently(lambda: self._consumer.beginning_offsets(listed))
         return starts, await _patiently(lambda: self._consumer.end_offsets(listed))
+
+    async def committed(self, group: str, partitions: Iterable[TopicPartition]) -> Offsets:
+        """The next offsets that the group has committed, and 0 where it has none."""
+        listed = list(partitions)
+        return await _patiently(lambda: group_offsets(self._consumer, group, listed))
 
     def seek(self, offsets: Offsets) -> None:
         if self._consumer.assignment() != offsets.keys():

@@ -40,6 +40,8 @@ class Topics:
     partitions: int = 0
     #: Differs whenever the kit-delay topic is another one, even under the same name.
     identity: str = ""
+    #: The largest key and value, together, that is sure to fit in every topic that a worker writes.
+    max_record_bytes: int = 0
 
     @property
     def inputs(self) -> tuple[str, str]:
@@ -74,6 +76,9 @@ def prepare_topics(settings: Settings) -> Topics:
         _create(admin, settings, partitioned, partitions)
         found = _describe(admin, [topics.events, *partitioned])
         _check_configs(admin, topics)
+        resources = [ConfigResource("topic", name) for name in partitioned]
+        configs = admin.describe_configs(resources, config_filter="all")["topic"].values()
+        room = min(_room(int(config["max.message.bytes"]["value"])) for config in configs)
     for name, topic in found.items():
         check_partitions(name, len(topic["partitions"]), manifest.partitions if manifest else partitions)
     ids = {name: str(topic.get("topic_id")) for name, topic in found.items() if name != topics.rejected}
@@ -81,7 +86,12 @@ def prepare_topics(settings: Settings) -> Topics:
         manifest = first_manifest(options, topics.manifest, proposal=Manifest(partitions, ids))
         assert manifest is not None
         _check_same_topics(manifest, topics, found)
-    return replace(topics, partitions=partitions, identity=ids[topics.kit_delays])
+    return replace(topics, partitions=partitions, identity=ids[topics.kit_delays], max_record_bytes=room)
+
+
+def _room(max_message_bytes: int) -> int:
+    """The limit is on a batch as it is sent: with its headers, and grown if it would not compress."""
+    return max_message_bytes - max_message_bytes // 32 - 256
 
 
 def check_partitions(topic: str, found: int, expected: int) -> None:

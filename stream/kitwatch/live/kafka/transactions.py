@@ -67,15 +67,17 @@ class Writer:
 
 
 @asynccontextmanager
-async def open_writer(options: dict[str, Any], group: str, partition: int) -> AsyncIterator[Writer]:
+async def open_writer(
+    options: dict[str, Any], group: str, partition: int, codec: str = "snappy", room: int = _BATCH_BYTES
+) -> AsyncIterator[Writer]:
     """Starting it fences the partition's former writer and settles any transaction that it left open."""
     producer = AIOKafkaProducer(
         **options,
         transactional_id=f"{group}-{partition}",
         transaction_timeout_ms=_TRANSACTION_TIMEOUT_MS,
         request_timeout_ms=REQUEST_TIMEOUT_MS,
-        max_batch_size=_BATCH_BYTES,
-        compression_type="snappy",  # aiokafka's lz4 is the slow, high-compression kind
+        max_batch_size=min(room, _BATCH_BYTES),
+        compression_type=None if codec == "none" else codec,
     )
     try:
         await producer.start()

@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple, NoReturn
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.client import ConnectionGroup, CoordinationType
 from aiokafka.consumer import fetcher
-from aiokafka.errors import CorruptRecordException
+from aiokafka.errors import CorruptRecordException, for_code
+from aiokafka.protocol.commit import OffsetFetchRequest
 
 from kitwatch.live.kafka.pieces import Piece
 
@@ -73,3 +75,17 @@ def progress(consumer: AIOKafkaConsumer, partition: TopicPartition) -> Progress 
     if not state or not state.has_valid_position:
         return None
     return Progress(state.position, state.lso, (state.timestamp or 0) / 1000)
+
+
+async def group_offsets(
+    consumer: AIOKafkaConsumer, group: str, partitions: list[TopicPartition]
+) -> dict[TopicPartition, int]:
+    """aiokafka asks only for a consumer's own group, and takes an error for an empty answer."""
+    client = consumer._client
+    coordinator = await client.coordinator_lookup(CoordinationType.GROUP, group)
+    request = OffsetFetchRequest(group, [(topic, [number]) for topic, number in partitions])
+    answer = await client.send(coordinator, request, group=ConnectionGroup.COORDINATION)
+    entries = {TopicPartition(topic, entry[0]): entry for topic, some in answer.topics for entry in some}
+    for code in filter(None, [answer.error_code, *(code for *_, code in entries.values())]):
+        raise for_code(code)()
+    return {partition: max(0, offset) for partition, (_, offset, *_) in entries.items()}
