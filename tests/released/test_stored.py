@@ -60,6 +60,7 @@ def check_as_released(run):
     found = stored.figures(run)
     assert found.keys() == released.keys()
     assert like(found, released) == released
+    wait_for(lambda: run.status("/api/recommendation") == 200, "a recommendation")
 
 
 def check_carried_on(run):
@@ -74,7 +75,6 @@ def check_carried_on(run):
         return report["kits"], report["total_delay"], report["rejected_by_reason"]
 
     wait_for(lambda: counts() == expected, lambda: f"{expected}, not {counts()}")
-    wait_for(lambda: run.status("/api/recommendation") == 200, "a recommendation")
 
 
 def check_record(kit_delays):
@@ -110,9 +110,9 @@ def test_released_topics_open_and_carry_on(tmp_path):
         recommendations = topics.read_json(broker, "kitwatch.recommendations")
         with Run(*options, "--data-dir", data) as run:
             check_as_released(run)
+            assert lost("kafka-metrics", surface.metrics(run)) == []
             topics.send(broker, "kitwatch.events", FURTHER)
             check_carried_on(run)
-            assert lost("kafka-metrics", surface.metrics(run)) == []
             assert run.stop() == 0
         with Run(*options) as run:
             check_carried_on(run)
