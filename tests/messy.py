@@ -1,15 +1,18 @@
-"""A seeded log with all that makes a join hard: repeats, disorder, ties, part deliveries and revisions."""
+"""Seeded logs: one with all that makes a join hard, and one of a plant whose troubles raise alerts."""
 
 import random
 
-from tests.events import arrival, cancel, order
+from tests.events import DAY, arrival, cancel, order
 
 _ITEMS = [f"item-{number:02}" for number in range(30)]
 _SUPPLIERS = ["north", "south", "west"]
 
 
 def messy_log(kits, seed, prefix="kit", spread=200):
-    """An event is delivered up to about `spread` kits late, a revising one ten times that."""
+    """Repeats, disorder, ties, part deliveries and revisions.
+
+    An event is delivered up to about `spread` kits late, a revising one ten times that.
+    """
     rng = random.Random(seed)
     placed = []
     for number in range(kits):
@@ -47,3 +50,22 @@ def _kit(rng, kit, start):
         [order(kit, needs | {other: 1}, start + 60), arrival(kit, other, time())],
     ]
     return usual or [cancel(kit, start)], rng.choice(revisions) if rng.random() < 0.25 else []
+
+
+def troubled_log(days, seed, first_day=0):
+    """In time order. Every 25 days an item slows down or stops, and a few kits take months or never end."""
+    rng, items, events = random.Random(seed), _ITEMS[:6], []
+    for number in range(30 * days):
+        day, kit = number / 30, f"unit-{seed}-{number}"
+        start, (spell, day_of_spell) = round((first_day + day) * DAY), divmod(day, 25)
+        needs = rng.sample(items, 2)
+        events.append(order(kit, needs, start, due=start + 4 * 3600, line=rng.choice(["L1", "L2"])))
+        for item in needs:
+            wait = rng.gammavariate(4, 5400)
+            if spell and item == items[int(spell) % len(items)] and day_of_spell < 9:
+                wait = wait * 4 if spell % 2 else wait + (9 - day_of_spell) * DAY
+            if rng.random() < 0.003:
+                wait = rng.uniform(20, 300) * DAY
+            if day + wait / DAY < days:
+                events.append(arrival(kit, item, start + round(wait), supplier=rng.choice(_SUPPLIERS)))
+    return sorted(events, key=lambda event: event["at"])

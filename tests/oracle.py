@@ -33,9 +33,10 @@ def _outcome(events):
     wholly_in = {
         item: _wholly_in([a for a in arrivals if a["item"] == item], need) for item, need in needs.items()
     }
-    if None in wholly_in.values():
-        return {"status": "open"}
     start = min(order["at"] for order in orders)
+    _, line = min(((-order["at"], order["line"]) for order in orders if "line" in order), default=(0, None))
+    if missing := sorted(item for item, found in wholly_in.items() if found is None):
+        return {"status": "open", "line": line, "ordered_at": start, "missing": missing}
     delays = {item: max(0, time - start) for item, (time, _) in wholly_in.items()}
     longest = max(delays.values())
     last = sorted(item for item, delay in delays.items() if delay == longest)
@@ -43,7 +44,8 @@ def _outcome(events):
     for item in last[: longest % len(last)]:
         penalties[item] += 1
     items = {item: (wholly_in[item][1], delays[item], penalties[item]) for item in delays}
-    return {"status": "completed", "delay": longest, "items": items}
+    end = max(time for time, _ in wholly_in.values())
+    return {"status": "completed", "line": line, "completed_at": end, "delay": longest, "items": items}
 
 
 def _needs(orders, cancels):
@@ -81,21 +83,64 @@ def _wholly_in(arrivals, need):
 def report(by_kit):
     """The same figures as `figures` takes from a report."""
     completed = [outcome for outcome in by_kit.values() if outcome["status"] == "completed"]
-    kits, penalty, recoverable = Counter(), Counter(), Counter()
-    for outcome in completed:
-        delays = sorted([0, *(delay for _, delay, _ in outcome["items"].values())])
-        for item, (_, delay, charged) in outcome["items"].items():
-            kits[item] += 1
-            penalty[item] += charged
-            recoverable[item] += delays[-1] - delays[-2] if delay == delays[-1] else 0
     statuses = Counter(outcome["status"] for outcome in by_kit.values())
     return {
         "kits": {status: statuses[status] for status in ("completed", "open", "cancelled")},
         "total_delay": sum(outcome["delay"] for outcome in completed) / _MICROS,
         "item_delay_sum": sum(item[1] for outcome in completed for item in outcome["items"].values())
         / _MICROS,
-        "items": {item: (kits[item], penalty[item] / _MICROS, recoverable[item] / _MICROS) for item in kits},
+        "items": table(by_kit, "item"),
     }
+
+
+def table(by_kit, by):
+    """Kits, penalty and recoverable delay by item, supplier or line, as `table_of` takes them from rows."""
+    kits, penalty, recoverable = defaultdict(set), Counter(), Counter()
+    for kit, outcome in by_kit.items():
+        items = outcome.get("items", {})
+        delays = sorted([0, *(delay for _, delay, _ in items.values())])
+        for item, (supplier, delay, charged) in items.items():
+            name = {"item": item, "supplier": supplier, "line": outcome["line"]}[by]
+            kits[name].add(kit)
+            penalty[name] += charged
+            recoverable[name] += delays[-1] - delays[-2] if delay == delays[-1] else 0
+    return {name: (len(kits[name]), penalty[name] / _MICROS, recoverable[name] / _MICROS) for name in kits}
+
+
+def table_of(rows, by):
+    return {row[by]: (row["kits"], row["penalty"], row["recoverable"]) for row in rows}
+
+
+def now(events):
+    """Of events that are all in the past."""
+    return max(micros(event["at"]) for event in events)
+
+
+def window(by_kit, now, seconds=7 * 86_400):
+    """The kits completed within it."""
+    completed = {kit: outcome for kit, outcome in by_kit.items() if outcome["status"] == "completed"}
+    return {
+        kit: each for kit, each in completed.items() if 0 <= now - each["completed_at"] < seconds * _MICROS
+    }
+
+
+def backlog(by_kit, now):
+    """By item: the kits that lack it, those that lack nothing else, their longest age and their mean age."""
+    ages, alone = defaultdict(list), Counter()
+    for outcome in by_kit.values():
+        for item in outcome.get("missing", []):
+            ages[item].append(now - outcome["ordered_at"])
+            alone[item] += outcome["missing"] == [item]
+    return {
+        item: pytest.approx(
+            (len(own), alone[item], max(own) / _MICROS, sum(own) / len(own) / _MICROS), abs=1e-3
+        )
+        for item, own in ages.items()
+    }
+
+
+def backlog_of(served):
+    return {row["item"]: (row["kits"], row["alone"], row["longest"], row["mean"]) for row in served["items"]}
 
 
 def figures(served):
@@ -106,9 +151,7 @@ def figures(served):
         served["mean_delay"] or 0, rel=1e-12
     )
     totals = {key: served[key] for key in ("kits", "total_delay", "item_delay_sum")}
-    return totals | {
-        "items": {row["item"]: (row["kits"], row["penalty"], row["recoverable"]) for row in items}
-    }
+    return totals | {"items": table_of(items, "item")}
 
 
 def check_record(kit_delays, by_kit):
