@@ -108,7 +108,7 @@ class Log:
         return whatif_for(self._plant, _listed(items), _listed(suppliers), percent)
 
     def ledger(self, items: str | Sequence[str] = (), *, percent: float = LEDGER_PERCENT) -> Row:
-        """As `kitwatch whatif --ledger`: where the blame moves when one item at a time gets faster."""
+        """As `kitwatch whatif --ledger`: where the penalty moves when one item at a time gets faster."""
         return ledger_for(self._plant, _listed(items), percent)
 
 

@@ -24,7 +24,7 @@ _REJECTS_SHOWN = 5
 def add_input_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="event logs or tables; - is standard input")
     add_model_options(parser)
-    group = parser.add_argument_group("reading files (what is not given is recognised; see docs/files.md)")
+    group = parser.add_argument_group("reading files (what is not given is recognised)")
     for flag, key, metavar, action, text in (
         (
             *("--column", "columns", "ROLE=HEADER", _Columns),

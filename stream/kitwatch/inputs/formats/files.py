@@ -12,12 +12,15 @@ from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 from kitwatch.errors import KitwatchError
+from kitwatch.inputs.formats import limits
 
 #: Is told what is being done, and which share of it is finished.
 Progress: TypeAlias = Callable[[str, float], None]
 
 _CHUNK_BYTES = 4 << 20
-_PACKED_BYTES = 256 << 10
+_FIRST_BYTES = 256 << 10
+#: So much is unpacked at a time, which gives 32 MiB at most.
+_PIECE_BYTES = {"gzip": 32 << 10, "zstd": 1 << 10}
 _GZIP, _ZSTD = b"\x1f\x8b", b"\x28\xb5\x2f\xfd"
 #: pzstd starts with a frame that holds no data.
 _ZSTD_SKIPPABLE = b"\x50\x2a\x4d\x18"
@@ -60,7 +63,7 @@ class Input:
         with self._open() as stream:
             size = 0 if self.is_pipe else os.fstat(stream.fileno()).st_size
             # Small at first: telling a file's format takes only its start.
-            chunk = stream.read1(_PACKED_BYTES)
+            chunk = stream.read1(_FIRST_BYTES)
             while chunk:
                 yield chunk
                 if size:
@@ -82,19 +85,23 @@ class Input:
         self, chunks: Iterator[bytes], packing: str, start: Callable[[], Any], damage: type[Exception]
     ) -> Iterator[bytes]:
         """The libraries' stream readers would do, but zstd's takes a truncated file for a whole one."""
-        member = start()
-        pieces = (
-            chunk[at : at + _PACKED_BYTES] for chunk in chunks for at in range(0, len(chunk), _PACKED_BYTES)
-        )
+        member, step = start(), _PIECE_BYTES[packing]
+        packed = unpacked = 0
         try:
-            for piece in pieces:
-                while piece:
-                    if member.eof:
-                        if not piece.strip(b"\0"):
-                            break
-                        member = start()
-                    yield member.decompress(piece)
-                    piece = member.unused_data
+            for chunk in chunks:
+                held = bytearray()
+                for at in range(0, len(chunk), step):
+                    piece = chunk[at : at + step]
+                    while piece and not (member.eof and not piece.strip(b"\0")):
+                        member = start() if member.eof else member
+                        held += member.decompress(piece)
+                        piece = member.unused_data
+                    if len(held) >= _CHUNK_BYTES or at + step >= len(chunk):
+                        unpacked += len(held)
+                        limits.check_packing(self.name, packed + at + step, unpacked)
+                        yield bytes(held)
+                        held.clear()
+                packed += len(chunk)
         except damage as error:
             raise KitwatchError(f"{self.name}: the {packing} data is damaged ({error})") from None
         if not member.eof:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 
 from kitwatch.errors import KitwatchError
+from kitwatch.inputs.formats import limits
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -36,30 +37,40 @@ def is_binary(head: bytes) -> bool:
     return head.startswith(b"%PDF") or len(_CONTROL.findall(head[:4096])) > max(len(head[:4096]) // 25, 1)
 
 
-def blocks(chunks: Iterator[bytes], name: str, given_encoding: str | None, least: int = 1) -> Iterator[bytes]:
-    """Each but the last has about `least` bytes or more. The last ends as the file does.
-
-    What claims no encoding is passed on unchecked, for `mend`.
-    """
+def decoded(chunks: Iterator[bytes], name: str, given_encoding: str | None) -> Iterator[bytes]:
+    """As UTF-8 with line feeds. What claims no encoding is passed on unchecked, for `mend`."""
     head = next(filter(None, chunks), b"")
     encoding = encoding_of(head, given_encoding)
     chunks = chain([head], chunks)
-    if encoding != "utf-8":
-        chunks = _recode(chunks, encoding, name)
+    chunks = _line_feeds(chunks if encoding == "utf-8" else _recode(chunks, encoding, name))
+    yield next(chunks, b"").removeprefix(codecs.BOM_UTF8)
+    yield from chunks
+
+
+def whole_lines(chunks: Iterable[bytes], name: str, least: int = 1) -> Iterator[bytes]:
+    """Each block but the last has about `least` bytes or more. The last ends as the file does."""
     held: list[bytes | memoryview] = []
-    size, is_first = 0, True
-    for chunk in _line_feeds(chunks):
-        if is_first and chunk:
-            chunk, is_first = chunk.removeprefix(codecs.BOM_UTF8), False
+    size = unended = 0
+    line_start = b""
+    for chunk in chunks:
+        end = chunk.rfind(b"\n") + 1
+        if end or not unended:
+            unended, line_start = 0, chunk[end : end + 100]
+        unended += len(chunk) - end
+        limits.check_line(name, unended, line_start)
         size += len(chunk)
-        if size >= least and (end := chunk.rfind(b"\n") + 1):
+        if size >= least and end:
             block = b"".join([*held, memoryview(chunk)[:end]])
-            held, size = [chunk[end:]], len(chunk) - end
+            held, size = [chunk[end:]], unended
             yield block
         else:
             held.append(chunk)
     if size:
         yield b"".join(held)
+
+
+def blocks(chunks: Iterator[bytes], name: str, given_encoding: str | None, least: int = 1) -> Iterator[bytes]:
+    return whole_lines(decoded(chunks, name, given_encoding), name, least)
 
 
 def mend(block: bytes, on_mended: Callable[[], None]) -> bytes:
