@@ -71,6 +71,13 @@ def test_names_cannot_become_formulas(replay):
     assert '"a;=5",1,1.0,' in out
 
 
+def test_csv_spells_out_what_a_terminal_would_obey(replay):
+    names = {"\x1b[2Ja": r"\x1b[2Ja", "b\x9b\x07": r"b\x9b\x07", "c\rd": r"c\rd", "e\r\nf\tü\u200c": None}
+    out = replay([event for name in names for event in whole_kit(name, {name: 1})], "--format", "csv").out
+    found = {row["item"] for row in csv.DictReader(io.StringIO(out, newline=""))}
+    assert found == {shown or name for name, shown in names.items()}
+
+
 @pytest.mark.parametrize("form", ["table", "json", "csv"])
 @pytest.mark.parametrize("by", ["supplier", "line"])
 def test_every_format_ranks_by_supplier_or_line(replay, form, by):

@@ -3,11 +3,11 @@
 import argparse
 import tempfile
 
-from kitwatch.cli.options import add_address_options, settings_from
+from kitwatch.cli.options import add_server_options, settings_from
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_address_options(parser)
+    add_server_options(parser)
     parser.add_argument("--seed", type=int, default=1, help="another seed gives another history (1)")
 
 
@@ -24,5 +24,4 @@ def run(args: argparse.Namespace) -> int:
         recommender = replace(recommender, budget=100_000.0, interval=Duration.parse("20s"))
     with tempfile.TemporaryDirectory(prefix="kitwatch-demo-") as directory:
         settings = replace(settings, brokers=None, role="all", data_dir=directory, recommender=recommender)
-        serve(lambda: Demo(settings, args.seed))
-    return 0
+        return serve(settings, lambda: Demo(settings, args.seed))

@@ -42,11 +42,18 @@ def add_kafka_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_address_options(parser: argparse.ArgumentParser) -> None:
+def add_server_options(parser: argparse.ArgumentParser) -> None:
     add_setting(
         parser, "--host", "host", metavar="ADDRESS", help="to listen on (127.0.0.1); others need a token"
     )
     add_setting(parser, "--port", "port", metavar="PORT", help="to listen on (8480); 0 takes a free one")
+    add_setting(
+        parser,
+        "--log-level",
+        "log_level",
+        metavar="LEVEL",
+        help="error, warning, info (default), or debug, which adds each HTTP request",
+    )
 
 
 def settings_from(args: argparse.Namespace) -> "Settings":

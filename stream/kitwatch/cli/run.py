@@ -3,9 +3,9 @@
 import argparse
 
 from kitwatch.cli.options import (
-    add_address_options,
     add_kafka_options,
     add_model_options,
+    add_server_options,
     add_setting,
     settings_from,
 )
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="all|worker|monitor",
         help="on Kafka: join, serve the figures, or both (all)",
     )
-    add_address_options(parser)
+    add_server_options(parser)
     add_setting(
         parser,
         "--data-dir",
@@ -54,11 +54,9 @@ def run(args: argparse.Namespace) -> int:
     if settings.brokers:
         from kitwatch.live.kafka.pipeline import OnKafka
 
-        serve(lambda: OnKafka(settings))
-    elif settings.role != "all":
+        return serve(settings, lambda: OnKafka(settings))
+    if settings.role != "all":
         raise UsageError(f"the role {settings.role} needs --brokers; an embedded run plays both")
-    else:
-        from kitwatch.live.embedded.pipeline import Embedded
+    from kitwatch.live.embedded.pipeline import Embedded
 
-        serve(lambda: Embedded(settings))
-    return 0
+    return serve(settings, lambda: Embedded(settings))

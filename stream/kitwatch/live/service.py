@@ -7,11 +7,13 @@ import signal
 from collections.abc import Callable
 
 from aiohttp import web
+from aiohttp.abc import AbstractAccessLogger
 
-from kitwatch.errors import KitwatchError
+from kitwatch.errors import KitwatchError, UsageError
 from kitwatch.live.http.routes import make_app
 from kitwatch.live.interpreter import tune_for_joining
 from kitwatch.live.pipeline import Pipeline
+from kitwatch.settings.logs import start_log
 from kitwatch.settings.schema import Settings
 
 #: How many ports a Kafka run tries from the default one on, so that one command can be run again and again.
@@ -20,18 +22,25 @@ _SPARE_PORTS = 32
 log = logging.getLogger(__name__)
 
 
-def serve(make_pipeline: Callable[[], Pipeline]) -> None:
-    logging.getLogger("kitwatch").setLevel(logging.INFO)
+class _RequestLog(AbstractAccessLogger):
+    def log(self, request: web.BaseRequest, response: web.StreamResponse, time: float) -> None:
+        log.debug("%s %a: %d in %.0f ms", request.method, request.raw_path, response.status, 1000 * time)
+
+
+def serve(settings: Settings, make_pipeline: Callable[[], Pipeline]) -> int:
+    """Returns the exit status. A failure is the log's last line. `make_pipeline` is called on the loop."""
+    start_log(settings.log_level)
     tune_for_joining()
+    status = 0
     try:
         asyncio.run(_serve(make_pipeline))
-    except BaseExceptionGroup as group:
+    except* (KitwatchError, OSError) as group:
         cause: BaseException = group
         while isinstance(cause, BaseExceptionGroup):
             cause = cause.exceptions[0]
-        if not isinstance(cause, KitwatchError):
-            raise
-        raise cause from None
+        log.error("%s", cause)
+        status = 2 if isinstance(cause, UsageError) else 1
+    return status
 
 
 async def _serve(make_pipeline: Callable[[], Pipeline]) -> None:
@@ -39,7 +48,7 @@ async def _serve(make_pipeline: Callable[[], Pipeline]) -> None:
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
     pipeline = make_pipeline()
-    runner = web.AppRunner(make_app(pipeline), access_log=None, shutdown_timeout=1)
+    runner = web.AppRunner(make_app(pipeline), access_log_class=_RequestLog, shutdown_timeout=1)
     await runner.setup()
     try:
         await _listen(runner, pipeline.settings)

@@ -12,6 +12,7 @@ from kitwatch.model.rules import Bill, MeasureFrom, Rules
 from kitwatch.model.times import DAY, parse_instant
 from kitwatch.settings.alerts import AlertSettings
 from kitwatch.settings.kafka import KafkaSettings
+from kitwatch.settings.logs import LogLevel
 from kitwatch.settings.metrics import MetricsSettings
 from kitwatch.settings.reading import ReadingSettings
 from kitwatch.settings.recommender import RecommenderSettings
@@ -47,6 +48,7 @@ class Settings(Struct, frozen=True):
     port: Annotated[int, Meta(ge=0, le=65535)] = 8480
     token: Secret | None = None
     data_dir: str = "kitwatch-data"
+    log_level: LogLevel = "info"
 
     kafka: KafkaSettings = KafkaSettings()
     alerts: AlertSettings = AlertSettings()

@@ -31,6 +31,20 @@ def test_an_empty_run_is_healthy_and_reports_nothing(run):
     assert (run.report()["items"], run.report()["mean_delay"]) == ([], None)
 
 
+@pytest.mark.parametrize(
+    ("path", "body", "status", "advice"),
+    [
+        ("/api/nothing", None, 404, "no such route"),
+        ("/static/nothing.js", None, 404, "no such route"),
+        ("/events", None, 405, "takes POST"),
+        ("/api/report", b"{}", 405, "takes GET or HEAD"),
+    ],
+)
+def test_a_wrong_route_or_method_is_refused_in_json(run, path, body, status, advice):
+    found, answer = run.request(path, body)
+    assert found == status and advice in json.loads(answer)["error"]
+
+
 def test_the_metrics_of_cpu_and_memory_include_the_worker(run):
     metrics = dict(line.rsplit(" ", 1) for line in run.get("/metrics").splitlines())
     memory = sum(process.memory_info().rss for process in run.processes)

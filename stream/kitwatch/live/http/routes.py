@@ -5,6 +5,7 @@ from typing import Any
 
 import msgspec
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
 from kitwatch.live.http.access import add_headers, guard, refusal
 from kitwatch.live.http.intake import post_events
@@ -19,7 +20,8 @@ _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 def make_app(pipeline: Pipeline) -> web.Application:
     routes = _Routes(pipeline)
-    app = web.Application(middlewares=[guard(pipeline.settings)], client_max_size=MAX_REQUEST_BYTES + 1)
+    middlewares = guard(pipeline.settings), _errors_as_json
+    app = web.Application(middlewares=middlewares, client_max_size=MAX_REQUEST_BYTES + 1)
     app.on_response_prepare.append(add_headers)
     app.add_routes(
         [
@@ -35,6 +37,19 @@ def make_app(pipeline: Pipeline) -> web.Application:
         ]
     )
     return app
+
+
+@web.middleware
+async def _errors_as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
+    """For those that the router raises."""
+    try:
+        return await handler(request)
+    except web.HTTPNotFound:
+        return refusal(404, "there is no such route; the page is at /, and the report at /api/report")
+    except web.HTTPMethodNotAllowed as error:
+        response = refusal(405, f"this route takes {' or '.join(sorted(error.allowed_methods))}")
+        response.headers["Allow"] = error.headers["Allow"]
+        return response
 
 
 class _Routes:
