@@ -29,11 +29,11 @@ def find_alerts(
     threads: Executor | None = None,
 ) -> list[Alert]:
     """Every episode up to `now`, oldest first. `kits` holds completed and open kits in any order."""
-    watched = concatenate([_watched(part) for part in kits])
-    if not (watched.completed_at <= now).any():
+    dated = concatenate([watched(part) for part in kits])
+    if not (dated.completed_at <= now).any():
         return []
-    watch = Watch(watched, now, settings)
-    tied = ties(watched)
+    watch = Watch(dated, now, settings)
+    tied = ties(dated)
 
     def search(make_block: Callable[[], Block]) -> list[Alert]:
         block = make_block()
@@ -43,7 +43,7 @@ def find_alerts(
     return sorted(alerts, key=lambda alert: (alert.fired_at, alert.kind, alert.item, alert.line or ""))
 
 
-def _watched(kits: KitColumns) -> KitColumns:
+def watched(kits: KitColumns) -> KitColumns:
     """Leaves out kits with no real dates, with no due date to count from, or complete before their order."""
     dated = (kits.ordered_at != UNDATED) & (kits.clock != NEVER)
     return kits.select(dated & (kits.completed_at >= kits.ordered_at))
