@@ -1,6 +1,7 @@
 """`POST /events`: JSON Lines in, and an account of the rejected lines out."""
 
 import codecs
+from typing import Any
 
 from aiohttp import web
 
@@ -10,6 +11,9 @@ from kitwatch.live.embedded.pipeline import Embedded
 from kitwatch.live.http.access import refusal
 from kitwatch.live.pipeline import Pipeline
 from kitwatch.model.limits import MAX_REQUEST_BYTES, MAX_REQUEST_LINES
+
+#: What this route needs of the server: the application's `handler_args`.
+HANDLER_ARGS: dict[str, Any] = {}
 
 _TOO_LARGE = (
     f"a request may hold {MAX_REQUEST_BYTES:,} bytes and {MAX_REQUEST_LINES:,} lines; nothing was stored. "
