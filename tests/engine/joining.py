@@ -1,11 +1,13 @@
-"""The engine and the indices in one process, with no storage."""
+"""The stages and the indices in one process, with no storage."""
 
 import json
 
-from kitwatch.engine.join import Engine
+from kitwatch.engine.flow import STAGES, Flow
+from kitwatch.engine.join import KIT_DELAYS, REJECTED
+from kitwatch.engine.stage import EVENTS, Batch, Placement, Step
 from kitwatch.indices.plant import Plant
 from kitwatch.live.monitor.follower import Follower
-from kitwatch.model.revisions import decode_revision, encode_revisions
+from kitwatch.model.revisions import decode_revision
 from kitwatch.reports.json.report import build_report
 from kitwatch.settings.loading import load_settings
 from tests.events import at
@@ -16,28 +18,37 @@ CLOCK = micros(at(400 * 86_400))
 
 
 class Join:
-    def __init__(self, rows=None, **settings):
+    def __init__(self, rows=None, placement=Placement(), **settings):  # noqa: B008
         self.settings = load_settings(None, settings, {})
         self.rows = {} if rows is None else rows
+        self.placement = placement
         self.plant = Plant(self.settings)
         self.follower = Follower(self.plant)
         self.kit_delays = []
+        self.rejected = []
         self.restart()
 
     def restart(self):
-        self.engine = Engine(self.rows, self.settings.rules())
+        self.flow = Flow(STAGES, {"kits": self.rows}, self.settings, self.placement)
 
     def feed(self, *events, clock=CLOCK):
-        return self.show(self.engine.process(list(map(as_record, events)), clock, str), clock)
+        return self._show(self.flow.process(Batch(EVENTS, list(map(as_record, events)), str), clock), clock)
 
-    def show(self, step, clock):
-        records = encode_revisions(step.revisions, self.settings.measure_from)
-        self.kit_delays += map(json.loads, records)
-        self.plant.revise(list(map(decode_revision, records)), clock)
+    def expire(self, clock):
+        self.flow.expire(clock)
+        return self._show({}, clock)
+
+    def report(self):
+        return build_report(self.plant)
+
+    def _show(self, rejects, clock):
+        """Returns what was committed, as one step."""
+        transaction = self.flow.take()
+        step = Step(transaction.changes["kits"], transaction.output, rejects)
+        self.kit_delays += [json.loads(value) for _, value in step.output[KIT_DELAYS]]
+        self.rejected += [json.loads(value) for _, value in step.output[REJECTED]]
+        self.plant.revise([decode_revision(value) for _, value in step.output[KIT_DELAYS]], clock)
         for key, row in step.changes.items():
             self.follower.take(0, key, row)
         self.follower.refresh(clock, 10**9)
         return step
-
-    def report(self):
-        return build_report(self.plant)

@@ -38,7 +38,9 @@ def outcome(decode, record):
         (ARRIVAL | {"kit": None}, "no_kit", "names no kit"),
         (ARRIVAL | {"kit": True}, "bad_value", "`kit`"),
         (ARRIVAL | {"item": ""}, "missing_field", "`item`"),
-        (ARRIVAL | {"qty": "2"}, "bad_value", "`qty`"),
+        (ARRIVAL | {"qty": "1,200"}, "bad_value", "`qty`"),
+        (ARRIVAL | {"qty": "nan"}, "bad_value", "`qty`"),
+        (ORDER | {"items": {"cpu": True}}, "bad_value", "`items.cpu`"),
         (ARRIVAL | {"qty": 10**40}, "bad_value", "qty"),
         (ARRIVAL | {"at": "2024-02-30T00:00:00Z"}, "bad_time", "2024-02-30"),
         (ARRIVAL | {"at": "1969-12-31T23:59:59Z"}, "bad_time", "1970 to 2100"),
@@ -74,6 +76,7 @@ def test_an_unusable_event_is_refused_with_its_reason(event, reason, words):
 def test_the_spelling_of_an_event_does_not_count():
     spellings = [
         '{"type":"arrival","kit":"7","item":"a","at":"2024-01-08T08:00:00Z","qty":1}',
+        '{"type":"arrival","kit":"7","item":"a","at":" 2024-01-08T08:00:00Z ","qty":"1.000"}',
         '{"qty":1.0,"at":"2024-01-08T10:00:00.000+02:00","item":"a","kit":7,"type":"arrival","x":[[{}]]}',
         '\ufeff{"type":"arrival","kit":"7","item":"a","at":"2024-01-08 09:00","qty":1,"supplier":""}',
     ]
@@ -137,9 +140,8 @@ spliced = st.builds(
 
 @settings(max_examples=1500)
 @given(mutated | spliced | st.binary(max_size=40))
-def test_any_bytes_are_an_event_or_a_reject_and_the_short_cut_agrees(record):
+def test_any_bytes_are_an_event_or_a_reject_and_an_event_survives_encoding(record):
     found = outcome(DECODER.decode, record)
-    assert found == outcome(DECODER.decode_carefully, record)
     if not isinstance(found[1], bytes) and (getattr(found[1], "due", None) or 0) < micros(
         "2100-12-31T00:00Z"
     ):

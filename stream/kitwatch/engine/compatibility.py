@@ -7,10 +7,10 @@ import msgspec
 from kitwatch.engine.rows import RESERVED, RULES_KEY, stored_events
 from kitwatch.errors import KitwatchError
 from kitwatch.model.events import Arrival, Event, Order
-from kitwatch.model.kit import settle
+from kitwatch.model.kit import Kit
 from kitwatch.model.rules import Rules
 
-_REMEDY = "Undo the change, or reprocess under a new --name or --data-dir (see docs/guarantees.md)"
+_REMEDY = "Undo the change, or reprocess under a new --name or --data-dir"
 
 
 def read_rules(row: bytes) -> Rules:
@@ -52,5 +52,7 @@ def _kit_type(event: Event) -> str | None:
 
 
 def _differs(kit: str, events: list[Event], kit_types: set[str], stored: Rules, rules: Rules) -> bool:
-    start = settle(kit, events, stored).ordered_at or 0
+    held = Kit(kit, stored)
+    held.add(events)
+    start = held.outcome().ordered_at or 0
     return any(stored.bill(name, start).items != rules.bill(name, start).items for name in kit_types)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kitwatch.engine.rows import FINGERPRINTS_PREFIX, Changes
 from kitwatch.model.columns import Mask, kit_keys
@@ -29,9 +30,16 @@ class Fingerprints:
         found: Mask = np.searchsorted(self._sorted, keys, "right") > np.searchsorted(self._sorted, keys)
         return found
 
-    def add(self, texts: Sequence[str], changes: Changes) -> None:
-        """The rows that store the additions go into `changes`."""
-        keys = np.sort(kit_keys(texts)).astype(_STORED)
+    def add(self, texts: Sequence[str], changes: Changes) -> Mask:
+        """Returns which were new, each at its first position. The rows that store them go into `changes`."""
+        keys, is_new = kit_keys(texts), np.zeros(len(texts), bool)
+        is_new[np.unique(keys, return_index=True)[1]] = True
+        is_new &= ~self.contains(texts)
+        if is_new.any():
+            self._insert(np.sort(keys[is_new]).astype(_STORED), changes)
+        return is_new
+
+    def _insert(self, keys: NDArray[np.uint64], changes: Changes) -> None:
         self._sorted = np.insert(self._sorted, np.searchsorted(self._sorted, keys), keys)
         pending = keys.tobytes()
         while pending:

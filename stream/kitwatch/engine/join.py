@@ -1,179 +1,211 @@
-"""The join: a batch of records in, and everything that must be stored with it out."""
+"""The join: the stage that gathers events into kits, and says when a kit's outcome changes."""
 
-from collections.abc import Callable, MutableMapping, Sequence
-from dataclasses import dataclass, field
-from itertools import compress
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import compress, islice
+from typing import ClassVar
 
 import msgspec
 
 from kitwatch.engine.compatibility import check_rules
 from kitwatch.engine.fingerprints import Fingerprints
-from kitwatch.engine.rows import RULES_KEY, TALLY_KEY, Changes, Tally, apply_changes, read_tally
-from kitwatch.engine.store import KitStore
-from kitwatch.model.columns import Mask
+from kitwatch.engine.rows import (
+    FLAGS_PREFIX,
+    HEADER,
+    RESERVED,
+    RULES_KEY,
+    TALLY_KEY,
+    Tally,
+    apply_changes,
+    read_header,
+    read_tally,
+    segment_keys,
+)
+from kitwatch.engine.stage import EVENTS, Batch, Placement, Record, Step
+from kitwatch.engine.store import KitStore, Update
+from kitwatch.errors import KitwatchError
 from kitwatch.model.decoding import Decoder
-from kitwatch.model.events import Arrival, Event, Order, event_times
+from kitwatch.model.events import Event
+from kitwatch.model.kit import COMPLETED
 from kitwatch.model.rejects import Reject, Unusable
-from kitwatch.model.revisions import Revision
+from kitwatch.model.revisions import decode_revision, encode_revisions
 from kitwatch.model.rules import Rules
+from kitwatch.settings.schema import Settings
+
+#: Events that came in on the wrong partition for their kit, on their way to the right one.
+REROUTED = "rerouted"
+KIT_DELAYS = "kit-delays"
+REJECTED = "rejected"
 
 #: Keeps the transaction that expires kits small.
-MOST_EXPIRED_AT_ONCE = 50_000
+_MOST_EXPIRED_AT_ONCE = 50_000
+_RAISE_LIMIT = "raise `max.message.bytes` of the topics"
 
 
-@dataclass
-class Step:
-    """The effects of one batch. Store all of them or none."""
+class Join:
+    """A `Stage`. Each record is accepted, sent on or rejected, and only an accepted one changes a figure."""
 
-    changes: Changes = field(default_factory=dict)
-    revisions: list[Revision] = field(default_factory=list)
-    #: By position in the batch.
-    rejects: dict[int, Reject] = field(default_factory=dict)
-    #: Positions of the rejects that a publisher had sent before. They are not to be stored again.
-    repeated: set[int] = field(default_factory=set)
-    #: (key, record) for each record of a kit that belongs to another engine.
-    strays: list[tuple[bytes, bytes]] = field(default_factory=list)
+    table: ClassVar[str] = "kits"
+    inputs: ClassVar[tuple[str, ...]] = (EVENTS, REROUTED)
+    outputs: ClassVar[tuple[str, ...]] = (REROUTED, KIT_DELAYS, REJECTED)
 
-    expired: int = 0
-
-    def new_rejects(self) -> list[Reject]:
-        return [reject for at, reject in sorted(self.rejects.items()) if at not in self.repeated]
-
-
-class Engine:
-    """Joins events into the kits in `rows`, which it updates. It has no I/O and no clock of its own.
-
-    After a step that could not be stored, `rows` is ahead of the storage and the engine must be dropped.
-    `owns` says which of some kits, by key, belong here, where several engines share the kits.
-    """
-
-    def __init__(
-        self,
-        rows: MutableMapping[bytes, bytes],
-        rules: Rules,
-        owns: Callable[[list[bytes]], Mask] | None = None,
-    ) -> None:
+    def __init__(self, rows: Mapping[bytes, bytes], settings: Settings, placement: Placement) -> None:
+        rules = settings.rules()
         self._tally = read_tally(rows[TALLY_KEY]) if TALLY_KEY in rows else Tally()
         check_rules(rows, rules)
         self._rows = rows
+        self._settings = settings
+        self._owns, self._most_bytes = placement
         self._rules_row = msgspec.json.encode(rules, order="sorted")
-        self._owns = owns
-        self._decode = Decoder(rules).decode
-        self._store = KitStore(rows, rules)
+        if len(RULES_KEY + self._rules_row) > self._most_bytes:
+            raise KitwatchError(f"`kit_types` takes {len(self._rules_row):,} bytes to store; {_RAISE_LIMIT}")
+        self._decode = Decoder(rules, most_bytes=self._most_bytes).decode
+        self._store = KitStore(rows, rules, self._most_bytes)
         self._expired = Fingerprints(b"expired", rows)
         self._passed_on = Fingerprints(b"rejected", rows)
+        self.kits_held = sum(key[0] != RESERVED for key in rows)
 
-    @property
-    def kits_held(self) -> int:
-        return self._store.held
+    def process(self, batch: Batch, clock: int) -> Step:
+        step = self._new_step()
+        ids, kits, faults = self._read(batch.values)
+        unknown = [kit for kit in kits if kit.encode() not in self._rows]
+        strays, refused = self._screen(unknown)
+        accepted = {kit: events for kit, events in kits.items() if kit not in strays and kit not in refused}
+        step.output[KIT_DELAYS] = self._join(accepted, clock, refused, step)
+        self.kits_held += sum(kit.encode() in step.changes for kit in unknown)
 
-    def process(self, records: Sequence[bytes], clock: int, place: Callable[[int], str]) -> Step:
-        """`clock` is the receiver's time; `place` names where the record at a position came from."""
-        step = Step()
-        ids, kits, ahead = self._group(records, clock, place, step)
-        strays, refused = self._screen(kits)
-        add, changes, revisions = self._store.add, step.changes, step.revisions
-        for kit, events in kits.items():
-            try:
-                revision = add(kit, events, clock, ahead.get(kit, 0), changes)
-            except Unusable as error:
-                refused[kit] = error
-                continue
-            if revision is not None:
-                revisions.append(revision)
-        if strays or refused:
-            for at, owner in enumerate(ids):
-                if owner in strays:
-                    step.strays.append((owner.encode(), records[at]))
-                elif fault := refused.get(owner):
-                    step.rejects[at] = Reject(fault.reason, fault.detail, place(at), records[at])
-        self._tally.records += len(records) - len(step.strays)
-        for reject in step.new_rejects():
-            self._tally.rejected[reject.reason] = self._tally.rejected.get(reject.reason, 0) + 1
-        return self._apply(step)
+        rerouted = step.output[REROUTED] = []
+        for at, kit in enumerate(ids) if strays or refused else ():
+            if kit in strays:
+                record, key = batch.values[at], kit.encode()
+                if len(key) + len(record) <= self._most_bytes:
+                    rerouted.append((key, record))
+                else:
+                    faults[at] = Unusable("too_large", f"the event does not fit in a record; {_RAISE_LIMIT}")
+            elif kit in refused:
+                faults[at] = refused[kit]
+        step.output[REJECTED] = self._reject(batch, faults, step) if faults else []
+        self._tally.records += len(ids) - len(rerouted)
+        return self._tallied(step)
 
-    def expire(self, touched_before: int) -> Step:
-        """Reduce to a fingerprint each closed kit with no new event since then."""
-        step = Step()
-        expired = self._store.remove_closed(touched_before, MOST_EXPIRED_AT_ONCE, step.changes)
-        if expired:
-            step.expired = len(expired)
-            self._expired.add(expired, step.changes)
-            self._apply(step)
-        return step
+    def expire(self, clock: int) -> Step:
+        """Reduce to a fingerprint each closed kit with no new event for `revisable_for`."""
+        before = clock - self._settings.revisable_for
+        closed = ((key, row) for key, row in self._rows.items() if key[0] != RESERVED and row[1] >= COMPLETED)
+        idle = ((key, row) for key, row in closed if read_header(row).touched_at < before)
+        if not (expiring := dict(islice(idle, _MOST_EXPIRED_AT_ONCE))):
+            return Step()
+        step = self._new_step()
+        for key, row in expiring.items():
+            header = read_header(row)
+            step.changes |= dict.fromkeys([key, *segment_keys(key, row)])
+            if header.unmatched or header.ahead > clock:
+                step.changes[FLAGS_PREFIX + key] = row[: HEADER.size]
+            if 0 < header.ahead <= clock:
+                self._advance(header.ahead, header.ahead)  # the clock has reached it, and the row is going
+            self._store.forget(key)
+        self._expired.add(list(map(bytes.decode, expiring)), step.changes)
+        self.kits_held -= len(expiring)
+        step.unfinished = len(expiring) == _MOST_EXPIRED_AT_ONCE
+        return self._tallied(step)
 
-    def _group(
-        self, records: Sequence[bytes], clock: int, place: Callable[[int], str], step: Step
-    ) -> tuple[list[str], dict[str, list[Event]], dict[str, int]]:
-        """Each record's kit ("" if unusable), each kit's events, and its latest time ahead of the clock."""
+    def _read(
+        self, records: Iterable[bytes]
+    ) -> tuple[list[str], dict[str, list[Event]], dict[int, Unusable]]:
+        """Each record's kit ("" if it is unusable), each kit's events, and the faults by position."""
         ids: list[str] = []
-        kits: dict[str, list[Event]] = {}
-        ahead: dict[str, int] = {}
-        passed_on: dict[int, str] = {}
-        decode = self._decode
-        newest = -1 if self._tally.newest is None else self._tally.newest
+        kits: dict[str, list[Event]] = defaultdict(list)
+        faults: dict[int, Unusable] = {}
         for record in records:
             try:
-                kit, event = decode(record)
-            except Unusable as error:
-                at = len(ids)
-                if error.place is None:
-                    step.rejects[at] = Reject(error.reason, error.detail, place(at), record)
-                else:
-                    step.rejects[at] = Reject(error.reason, error.detail, error.place, error.data)
-                    passed_on[at] = f"{error.place} {error.data!r}"
-                ids.append("")
-                continue
-            ids.append(kit)
-            if kit in kits:
+                kit, event = self._decode(record)
                 kits[kit].append(event)
-            else:
-                kits[kit] = [event]
-            has_one_time = event.order is None if type(event) is Arrival else type(event) is Order
-            if has_one_time and event.at <= clock:
-                if event.at > newest:
-                    newest = event.at
+            except Unusable as error:
+                kit, faults[len(ids)] = "", error.with_traceback(None)
+            ids.append(kit)
+        return ids, kits, faults
+
+    def _screen(self, unknown: list[str]) -> tuple[set[str], dict[str, Unusable]]:
+        """Of kits with no row here, those that belong elsewhere, and those that have expired."""
+        strays = compress(unknown, ~self._owns(list(map(str.encode, unknown)))) if self._owns else ()
+        expired = compress(unknown, self._expired.contains(unknown)) if self._expired else ()
+        final = "was closed longer ago than `revisable_for`; its outcome is final"
+        return set(strays), {kit: Unusable("expired", f"kit {kit!r} {final}") for kit in expired}
+
+    def _join(
+        self, kits: dict[str, list[Event]], clock: int, refused: dict[str, Unusable], step: Step
+    ) -> list[Record]:
+        """Returns the kit-delay events. A kit that would pass a limit is left as it was, and refused."""
+        updates: dict[str, Update] = {}
+        for kit, events in kits.items():
+            try:
+                if update := self._store.update(kit, events, clock):
+                    updates[kit] = update
+            except Unusable as error:
+                refused[kit] = error
+        revisions = [update.revision for update in updates.values() if update.revision]
+        kit_delays: list[Record] = []
+        for revision, record in zip(
+            revisions, encode_revisions(revisions, self._settings.measure_from), strict=True
+        ):
+            key = (kit := revision.outcome.kit).encode()
+            if len(key) + len(record) <= self._most_bytes:
+                kit_delays.append((key, record))
                 continue
-            for time in event_times(event):
-                if time > clock:
-                    ahead[kit] = max(time, ahead.get(kit, 0))
-                elif time > newest:
-                    newest = time
-        self._tally.newest = None if newest < 0 else newest
-        if passed_on:
-            self._note_repeats(passed_on, step)
-        return ids, kits, ahead
+            size = f"{len(record):,} bytes, and a record may have {self._most_bytes:,}"
+            refused[kit] = Unusable("kit_too_large", f"the delay of kit {kit!r} takes {size}; {_RAISE_LIMIT}")
+            self._store.forget(key)
+            del updates[kit]
+        for update in updates.values():
+            step.changes |= update.changes
+        self._advance(max([update.newest for update in updates.values()], default=-1), clock)
+        return kit_delays
 
-    def _note_repeats(self, passed_on: dict[int, str], step: Step) -> None:
-        fresh: set[str] = set()
-        known = self._passed_on.contains(list(passed_on.values()))
-        for (at, text), is_known in zip(passed_on.items(), known, strict=True):
-            if is_known or text in fresh:
-                step.repeated.add(at)
+    def _reject(self, batch: Batch, faults: dict[int, Unusable], step: Step) -> list[Record]:
+        """Returns the rejects to store. One that a publisher passes on is stored only the first time."""
+        passed_on: dict[int, str] = {}
+        for at, fault in sorted(faults.items()):
+            if fault.place is None:
+                step.rejects[at] = Reject(fault.reason, fault.detail, batch.place(at), batch.values[at])
             else:
-                fresh.add(text)
-        self._passed_on.add(list(fresh), step.changes)
+                step.rejects[at] = Reject(fault.reason, fault.detail, fault.place, fault.data)
+                passed_on[at] = f"{fault.place} {fault.data!r}"
+        repeated = set(compress(passed_on, ~self._passed_on.add(list(passed_on.values()), step.changes)))
+        new = [reject for at, reject in step.rejects.items() if at not in repeated]
+        for reject in new:
+            self._tally.rejected[reject.reason] = self._tally.rejected.get(reject.reason, 0) + 1
+        return [(None, reject.encode(self._most_bytes)) for reject in new]
 
-    def _screen(self, kits: dict[str, list[Event]]) -> tuple[set[str], dict[str, Unusable]]:
-        """Takes out of `kits` those that belong elsewhere and those that have expired."""
-        strays: set[str] = set()
-        refused: dict[str, Unusable] = {}
-        if self._owns is None and not self._expired:
-            return strays, refused
-        unknown = [kit for kit in kits if kit.encode() not in self._rows]
-        if self._owns is not None:
-            strays = set(compress(unknown, ~self._owns(list(map(str.encode, unknown)))))
-        if self._expired:
-            for kit in compress(unknown, self._expired.contains(unknown)):
-                detail = f"kit {kit!r} was closed longer ago than `revisable_for`; its outcome is final"
-                refused[kit] = Unusable("expired", detail)
-        for kit in strays | refused.keys():
-            del kits[kit]
-        return strays, refused
+    def _advance(self, newest: int, clock: int) -> None:
+        if newest > (-1 if self._tally.newest is None else self._tally.newest):
+            self._tally.newest, self._tally.newest_received_at = newest, clock
 
-    def _apply(self, step: Step) -> Step:
-        if self._rows.get(RULES_KEY) != self._rules_row:
-            step.changes = {RULES_KEY: self._rules_row, **step.changes}
+    def _new_step(self) -> Step:
+        """The rules go first, because a reader needs them to work out a kit."""
+        return Step({} if self._rows.get(RULES_KEY) == self._rules_row else {RULES_KEY: self._rules_row})
+
+    def _tallied(self, step: Step) -> Step:
         step.changes[TALLY_KEY] = msgspec.json.encode(self._tally)
-        apply_changes(self._rows, step.changes)
         return step
+
+
+class Engine:
+    """The join over `rows`, for the callers that have not moved to `Flow`."""
+
+    def __init__(self, rows: dict[bytes, bytes], rules: Rules) -> None:
+        from types import SimpleNamespace
+
+        settings = SimpleNamespace(rules=lambda: rules, measure_from=rules.measure_from)
+        self._rows, self._join = rows, Join(rows, settings, Placement())  # type: ignore[arg-type]
+
+    def process(self, records: Sequence[bytes], clock: int, place: Callable[[int], str]) -> "Engine":
+        step = self._join.process(Batch(EVENTS, records, place), clock)
+        apply_changes(self._rows, step.changes)
+        self.revisions = [decode_revision(record) for _, record in step.output[KIT_DELAYS]]
+        self.rejects = step.rejects
+        stored = {record for _, record in step.output[REJECTED]}
+        self._new = list(dict.fromkeys(each for each in step.rejects.values() if each.encode() in stored))
+        return self
+
+    def new_rejects(self) -> list[Reject]:
+        return self._new

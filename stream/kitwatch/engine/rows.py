@@ -1,4 +1,4 @@
-"""The stored form of the join's state: rows of bytes, the same in the changelog and in SQLite.
+"""The stored form of the join's table: rows of bytes, the same in the changelog and in SQLite.
 
 A kit's row has the kit's id as its key. It holds a fixed header and the kit's latest events. Once those
 are many they are sealed into a segment row, which never changes, so a write stays small however large
@@ -20,6 +20,8 @@ RESERVED = 0xFF
 RULES_KEY = b"\xffrules"
 TALLY_KEY = b"\xfftally"
 SEGMENT_PREFIX = b"\xffsegment/"
+#: An expired kit that still calls for attention leaves its header here.
+FLAGS_PREFIX = b"\xffflags/"
 FINGERPRINTS_PREFIX = b"\xfffingerprints/"
 
 #: Rows to write, in order. None deletes.
@@ -47,22 +49,13 @@ class Tally(msgspec.Struct):
     rejected: dict[str, int] = {}
     #: The newest event time that was not ahead of the receiver's clock.
     newest: int | None = None
+    #: The receiver's clock when `newest` last rose. Earlier releases do not write it.
+    newest_received_at: int | None = None
 
 
 HEADER = struct.Struct("<BBIIIqq")
 encode_events: Callable[[Sequence[Event]], bytes] = msgspec.msgpack.Encoder().encode
 decode_events: Callable[[bytes], list[Event]] = msgspec.msgpack.Decoder(list[Event]).decode
-
-#: MessagePack starts a list of up to 15 values with one byte: this plus their number.
-_SHORT_LIST = 0x90
-
-
-def append_events(encoded: bytes, events: list[Event]) -> bytes:
-    """What `encode_events` gives for the encoded events and these. Few need not be decoded for it."""
-    count = encoded[0] - _SHORT_LIST + len(events)
-    if count > 15:
-        return encode_events(decode_events(encoded) + events)
-    return b"%c%b%b" % (_SHORT_LIST + count, encoded[1:], encode_events(events)[1:])
 
 
 def read_header(row: bytes) -> Header:

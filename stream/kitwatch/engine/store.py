@@ -1,165 +1,126 @@
-"""Kits held as rows: adding events to one, and the revision that follows."""
+"""Kits held as rows: what adding events to one would write, and the revision that follows."""
 
-from collections.abc import Mapping
+from collections import OrderedDict
+from collections.abc import Iterator, Mapping
 from itertools import chain
-from typing import TypeAlias
 
-from kitwatch.engine.plain import Missing, missing_after, plain_outcome, tick_off
+from msgspec import Struct
+
 from kitwatch.engine.rows import (
     FORMAT_VERSION,
     HEADER,
-    RESERVED,
     Changes,
-    append_events,
     decode_events,
     encode_events,
-    read_header,
     segment_key,
     segment_keys,
 )
-from kitwatch.model import limits
-from kitwatch.model.events import Event
-from kitwatch.model.kit import AWAITING_ORDER, COMPLETED, OPEN, Kit
+from kitwatch.model.events import Event, event_times
+from kitwatch.model.kit import AWAITING_ORDER, COMPLETED, Kit
+from kitwatch.model.limits import check_kit_size
 from kitwatch.model.rejects import Unusable
 from kitwatch.model.revisions import Revision
 from kitwatch.model.rules import Rules
 
 #: A kit's own row is sealed into a segment when its events pass this many bytes.
 _SEAL_BYTES = 1_500
-#: Open kits with segments stay decoded between batches, up to this many stored bytes in all.
-_DECODED_BYTES = 16 << 20
-#: So do up to this many open plain kits.
-_PLAIN_KITS = 4_000
+#: Kits stay decoded between batches up to this weight in all. Each weighs its segments and `_KIT_WEIGHT`.
+_DECODED_WEIGHT, _KIT_WEIGHT = 16 << 20, 8 << 10
+#: A closed kit rarely hears more, so it stays decoded only if it is so large that loading it is slow.
+_LARGE_BYTES = 20 * _SEAL_BYTES
+#: A segment's key is the kit's and up to this much more.
+_KEY_BYTES = 32
 
-#: A kit, the events in its own row, and the bytes in its segments.
-_Decoded: TypeAlias = tuple[Kit, list[Event], int]
+
+class Update(Struct, gc=False):
+    changes: Changes
+    revision: Revision | None
+    #: The kit's newest event time that is not ahead of the clock, or -1.
+    newest: int
+
+
+class _Decoded(Struct, gc=False):
+    kit: Kit
+    #: The events in its own row.
+    unsealed: list[Event]
+    sealed_bytes: int
 
 
 class KitStore:
-    """Reads `rows` and never writes to it: what it would write goes into the caller's `changes`."""
+    """Only reads `rows`. The caller applies an update to them before the kit's next, or calls `forget`."""
 
-    def __init__(self, rows: Mapping[bytes, bytes], rules: Rules) -> None:
+    def __init__(self, rows: Mapping[bytes, bytes], rules: Rules, max_row_bytes: int) -> None:
         self._rows = rows
         self._rules = rules
-        #: Large kits, least recently used first.
-        self._decoded: dict[bytes, _Decoded] = {}
-        self._decoded_bytes = 0
-        self._missing: dict[bytes, Missing] = {}
-        self.held = sum(key[0] != RESERVED for key in rows)
+        self._max_row_bytes = max_row_bytes
+        #: Least recently used first.
+        self._decoded: OrderedDict[bytes, _Decoded] = OrderedDict()
+        self._weight = 0
 
-    def add(
-        self, kit_id: str, events: list[Event], clock: int, ahead: int, changes: Changes
-    ) -> Revision | None:
-        """Raises Unusable, and changes nothing, if the events would take the kit past a limit."""
+    def update(self, kit_id: str, events: list[Event], clock: int) -> Update | None:
+        """None if no event is new. Raises Unusable if the events would take the kit past a limit."""
         key = kit_id.encode()
-        row = self._rows.get(key)
-        if row is None:
-            stored, missing = None, missing_after(events, self._rules)
+        if (row := self._rows.get(key)) is None:
+            status, number, segments, ahead = AWAITING_ORDER, 0, 0, 0
+            held = _Decoded(Kit(kit_id, self._rules), [], 0)
         else:
-            _, status, _, _, segments, _, was_ahead = HEADER.unpack_from(row)
-            if was_ahead > ahead:
-                ahead = was_ahead
-            stored = row[HEADER.size :]
-            if missing := self._missing.pop(key, None):
-                missing = tick_off(missing, events)
-            elif status == OPEN and not segments:
-                missing = missing_after(decode_events(stored) + events, self._rules)
-        if missing is not None:
-            body = encode_events(events) if stored is None else append_events(stored, events)
-        if missing is None or len(body) > _SEAL_BYTES:
-            return self._add_to_any(key, row, events, clock, ahead, changes)
-        self.held += row is None
-        if not missing:
-            changes[key] = HEADER.pack(FORMAT_VERSION, COMPLETED, 1, 0, 0, clock, ahead) + body
-            return Revision(
-                1, plain_outcome(kit_id, events if stored is None else decode_events(stored) + events)
-            )
-        changes[key] = HEADER.pack(FORMAT_VERSION, OPEN, 0, 0, 0, clock, ahead) + body
-        if len(self._missing) == _PLAIN_KITS:
-            self._missing.clear()
-        self._missing[key] = missing
-        return None
-
-    def remove_closed(self, touched_before: int, most: int, changes: Changes) -> list[str]:
-        """Remove completed and cancelled kits that have had no new event since then. Returns their ids."""
-        removed: list[str] = []
-        for key, row in self._rows.items():
-            if row[1] > OPEN and key[0] != RESERVED and read_header(row).touched_at < touched_before:
-                changes.update(dict.fromkeys([key, *segment_keys(key, row)]))
-                self._forget(key)
-                removed.append(key.decode())
-                if len(removed) == most:
-                    break
-        self.held -= len(removed)
-        return removed
-
-    def _add_to_any(
-        self, key: bytes, row: bytes | None, events: list[Event], clock: int, ahead: int, changes: Changes
-    ) -> Revision | None:
-        status, revision, segments, before = AWAITING_ORDER, 0, 0, None
-        if row is not None:
-            _, status, revision, _, segments, _, _ = HEADER.unpack_from(row)
-        if row is None or (status < COMPLETED and not segments):
-            # Nothing is asked of the kit as it was, so its plan need be made only once.
-            tail = [] if row is None else decode_events(row[HEADER.size :])
-            kit, sealed_bytes = Kit(key.decode(), self._rules), 0
-            unsealed = kit.add(tail + events)
-        else:
-            kit, tail, sealed_bytes = self._forget(key) or self._load(key, row)
-            if status >= COMPLETED and not kit.events.issuperset(events):
-                before = kit.outcome()
-            unsealed = tail + kit.add(events)
-        if len(unsealed) == len(tail):
-            if segments:
-                self._keep_large(key, (kit, tail, sealed_bytes), status)
+            _, status, number, _, segments, _, ahead = HEADER.unpack_from(row)
+            held = self.forget(key) or self._load(key, row)
+        kit = held.kit
+        before = kit.outcome() if status >= COMPLETED and not kit.events.issuperset(events) else None
+        if not (new := kit.add(events)):
+            self._keep(key, held, status)
             return None
 
-        status, body = kit.status, encode_events(unsealed)
+        held.unsealed += new
+        changes: Changes = {}
+        body = encode_events(held.unsealed)
         if len(body) > _SEAL_BYTES or segments:
-            _check_limits(kit, sealed_bytes + len(body))
-            if len(body) > _SEAL_BYTES:
-                changes[segment_key(key, segments)] = body
-                segments, sealed_bytes = segments + 1, sealed_bytes + len(body)
-                unsealed, body = [], encode_events([])
-            self._keep_large(key, (kit, unsealed, sealed_bytes), status)
+            check_kit_size(kit_id, len(kit.events), held.sealed_bytes + len(body))
+        if len(body) > _SEAL_BYTES:
+            for segment in _segments(held.unsealed, self._max_row_bytes - len(key) - _KEY_BYTES):
+                changes[segment_key(key, segments)] = segment
+                segments += 1
+                held.sealed_bytes += len(segment)
+            held.unsealed, body = [], encode_events([])
 
-        self.held += row is None
-        revised = None
+        status, revision = kit.status, None
         if (status >= COMPLETED or before is not None) and (outcome := kit.outcome()) != before:
-            revision += 1
-            revised = Revision(revision, outcome, before)
-        changes[key] = (
-            HEADER.pack(FORMAT_VERSION, status, revision, kit.unmatched, segments, clock, ahead) + body
-        )
-        return revised
+            number += 1
+            revision = Revision(number, outcome, before)
+        if (newest := kit.latest) > clock:
+            ahead = newest
+            newest = max((time for event in new for time in event_times(event) if time <= clock), default=-1)
+        header = HEADER.pack(FORMAT_VERSION, status, number, len(kit.unmatched), segments, clock, ahead)
+        changes[key] = header + body
+        self._keep(key, held, status)
+        return Update(changes, revision, newest)
+
+    def forget(self, key: bytes) -> _Decoded | None:
+        held = self._decoded.pop(key, None)
+        if held is not None:
+            self._weight -= held.sealed_bytes + _KIT_WEIGHT
+        return held
 
     def _load(self, key: bytes, row: bytes) -> _Decoded:
         sealed = [self._rows[segment] for segment in segment_keys(key, row)]
-        kit, tail = Kit(key.decode(), self._rules), decode_events(row[HEADER.size :])
-        kit.add(chain(*map(decode_events, sealed), tail))
-        return kit, tail, sum(map(len, sealed))
+        kit, unsealed = Kit(key.decode(), self._rules), decode_events(row[HEADER.size :])
+        kit.add(chain(*map(decode_events, sealed), unsealed))
+        return _Decoded(kit, unsealed, sum(map(len, sealed)))
 
-    def _keep_large(self, key: bytes, decoded: _Decoded, status: int) -> None:
-        _, _, sealed_bytes = decoded
-        # A closed kit rarely hears more, so only a very large one is worth its memory.
-        if status >= COMPLETED and sealed_bytes < 20 * _SEAL_BYTES:
-            return
-        self._decoded[key] = decoded
-        self._decoded_bytes += sealed_bytes
-        while self._decoded_bytes > _DECODED_BYTES:
-            self._forget(next(iter(self._decoded)))
-
-    def _forget(self, key: bytes) -> _Decoded | None:
-        decoded = self._decoded.pop(key, None)
-        if decoded is not None:
-            self._decoded_bytes -= decoded[2]
-        return decoded
+    def _keep(self, key: bytes, held: _Decoded, status: int) -> None:
+        if status < COMPLETED or held.sealed_bytes >= _LARGE_BYTES:
+            self._decoded[key] = held
+            self._weight += held.sealed_bytes + _KIT_WEIGHT
+            while self._weight > _DECODED_WEIGHT:
+                self.forget(next(iter(self._decoded)))
 
 
-def _check_limits(kit: Kit, stored_bytes: int) -> None:
-    if len(kit.events) > limits.MAX_EVENTS_PER_KIT or stored_bytes > limits.MAX_KIT_BYTES:
-        raise Unusable(
-            "kit_too_large",
-            f"kit {kit.id!r} would pass {limits.MAX_EVENTS_PER_KIT:,} events or "
-            f"{limits.MAX_KIT_BYTES:,} bytes; is its id a placeholder?",
-        )
+def _segments(events: list[Event], most_bytes: int) -> Iterator[bytes]:
+    segment, half = encode_events(events), len(events) // 2
+    if len(segment) <= most_bytes:
+        yield segment
+    elif half:
+        yield from chain(_segments(events[:half], most_bytes), _segments(events[half:], most_bytes))
+    else:
+        raise Unusable("too_large", f"the event takes {len(segment):,} bytes; a row may have {most_bytes:,}")

@@ -14,5 +14,5 @@ def wall_clock() -> int:
 
 
 def sweep_interval(revisable_for: int) -> int:
-    """How often to look for kits to expire. A kit may stay revisable this much longer than promised."""
+    """How often the stages get to expire rows. A kit may stay revisable this much longer than promised."""
     return min(max(revisable_for // 10, SECOND // 5), HOUR)

@@ -1,9 +1,8 @@
-"""From the bytes of a JSON event to a kit id and an event."""
+"""From the bytes of a JSON event to a kit id and an event. This is the definition of what is usable."""
 
 import base64
 import difflib
 import re
-from datetime import datetime
 from itertools import accumulate
 from typing import Annotated, Any
 
@@ -14,32 +13,10 @@ from kitwatch.model import limits
 from kitwatch.model.events import Arrival, Cancel, Event, Order, Quantity, Rows
 from kitwatch.model.rejects import REASONS, Unusable
 from kitwatch.model.rules import Rules
-from kitwatch.model.times import END_OF_TIME, EPOCH, MICROSECOND, parse_instant, to_iso
-
-_Text = Annotated[str, Meta(min_length=1, max_length=limits.MAX_TEXT_LENGTH)]
-_Instant = Annotated[datetime, Meta(tz=True)]
-_Need = Annotated[int, Meta(gt=0, le=limits.MAX_QUANTITY)]
+from kitwatch.model.times import parse_instant, to_iso
 
 
-class _UsualArrival(Struct, tag="arrival", gc=False):
-    kit: _Text
-    item: _Text
-    at: _Instant
-    supplier: _Text | None = None
-    qty: _Need | None = None
-    id: _Text | None = None
-    ordered_at: None = None
-
-
-class _UsualOrder(Struct, tag="order", gc=False):
-    kit: _Text
-    at: _Instant
-    items: Annotated[dict[_Text, _Need], Meta(min_length=1)] | Annotated[list[_Text], Meta(min_length=1)]
-    line: _Text | None = None
-    due: _Instant | None = None
-
-
-class _Fields(Struct):
+class _Fields(Struct, gc=False):
     """Every field that some event has, unchecked."""
 
     type: Any = None
@@ -59,70 +36,57 @@ class _Fields(Struct):
 class _PassedOn(Struct):
     reason: str
     detail: str
-    place: _Text
+    place: Annotated[str, Meta(min_length=1, max_length=limits.MAX_TEXT_LENGTH)]
     data: str = ""
     data_base64: str = ""
 
 
-_decode_usual = msgspec.json.Decoder(_UsualArrival | _UsualOrder).decode
 _decode_fields = msgspec.json.Decoder(_Fields).decode
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _BRACKET = re.compile(rb"[][{}]")
 _BOM = b"\xef\xbb\xbf"
-#: A record this short cannot pass a limit on size or nesting.
-_SHORT = 2 * limits.MAX_NESTING
+#: A number as JSON and OData feeds quote it: a point marks the decimals, and nothing groups the digits.
+_NUMBER = re.compile(r"\s*[-+]?[0-9]{1,30}(\.[0-9]{1,30})?\s*")
 
 
 class Decoder:
     """Whether a record is usable depends on the record and the rules, never on a clock or on state."""
 
-    def __init__(self, rules: Rules, *, check_kit_types: bool = True) -> None:
+    def __init__(
+        self, rules: Rules, *, check_kit_types: bool = True, most_bytes: int = limits.MAX_EVENT_BYTES
+    ) -> None:
         self._rules = rules
         self._zone = rules.zone
         self._check_kit_types = check_kit_types
+        self._most_bytes = min(most_bytes, limits.MAX_EVENT_BYTES)
 
     def decode(self, record: bytes) -> tuple[str, Event]:
         """Raises Unusable."""
-        if len(record) > _SHORT:
-            return self.decode_carefully(record)
-        try:
-            usual = _decode_usual(record)
-        except (ValueError, msgspec.DecodeError):
-            return self.decode_carefully(record)
-        at = (usual.at - EPOCH) // MICROSECOND
-        if 0 <= at < END_OF_TIME:
-            if isinstance(usual, _UsualArrival):
-                return usual.kit, Arrival(at, usual.item, usual.supplier, usual.qty, usual.id)
-            due = None if usual.due is None else (usual.due - EPOCH) // MICROSECOND
-            if due is None or 0 <= due < END_OF_TIME:
-                needs = usual.items if type(usual.items) is dict else dict.fromkeys(usual.items, 1)
-                return usual.kit, Order(at, tuple(sorted(needs.items())), usual.line, due)
-        return self.decode_carefully(record)
-
-    def decode_carefully(self, record: bytes) -> tuple[str, Event]:
-        """The definition of what is usable. `decode` is a short cut to it for the usual shapes."""
         record = record.removeprefix(_BOM)
-        fields = _parse(record)
-        if fields.type == "rejected":
-            raise _passed_on(record)
-        if fields.type not in ("order", "arrival", "cancel", "rows"):
-            said = "has no type" if fields.type is None else f"has the type {_show(fields.type)}"
+        if len(record) > limits.MAX_NESTING:
+            _check_size(record, self._most_bytes)
+        try:
+            fields = _decode_fields(record)
+        except (ValueError, msgspec.DecodeError) as error:
+            raise _not_an_event(record, error) from None
+        kind = fields.type
+        if kind not in ("arrival", "order", "cancel", "rows"):
+            if kind == "rejected":
+                raise _passed_on(record)
+            said = "has no type" if kind is None else f"has the type {_show(kind)}"
             raise Unusable("bad_type", f"the event {said}; use order, arrival or cancel")
         kit = _optional_id(fields.kit, "kit")
         if kit is None:
-            raise Unusable("no_kit", f"the {fields.type} names no kit; give the kit's id in `kit`")
-        if fields.type == "rows":
+            raise Unusable("no_kit", f"the {kind} names no kit; give the kit's id in `kit`")
+        if kind == "rows":
             return kit, self._rows(fields)
         at = self._instant(fields.at, "at")
-        if fields.type == "order":
+        if kind == "order":
             return kit, self._order(fields, at)
-        if fields.type == "arrival":
-            return kit, self._arrival(fields, at)
-        return kit, Cancel(at, None if fields.item is None else _id(fields.item, "item"))
-
-    def _arrival(self, fields: _Fields, at: int) -> Arrival:
+        if kind == "cancel":
+            return kit, Cancel(at, None if fields.item is None else _id(fields.item, "item"))
         implies_order = fields.ordered_at is not None and (fields.items, fields.kit_type) != (None, None)
-        return Arrival(
+        return kit, Arrival(
             at,
             _id(fields.item, "item"),
             _optional_id(fields.supplier, "supplier"),
@@ -185,27 +149,21 @@ class Decoder:
             raise Unusable("bad_time", f"`{name}` {_show(value)} {error}") from None
 
 
-def _parse(record: bytes) -> _Fields:
-    if len(record) > limits.MAX_EVENT_BYTES:
-        detail = f"the event has {len(record):,} bytes; the limit is {limits.MAX_EVENT_BYTES:,}"
-        raise Unusable("too_large", detail)
-    if _nests_too_deep(record):
-        raise Unusable("too_large", f"the event nests deeper than {limits.MAX_NESTING} levels")
-    try:
-        return _decode_fields(record)
-    except msgspec.ValidationError as error:
-        if record.lstrip().startswith(b"{"):
-            raise Unusable("bad_value", str(error)) from None
-        raise Unusable("bad_json", "an event must be a JSON object") from None
-    except (ValueError, msgspec.DecodeError) as error:
-        raise Unusable("bad_json", f"not valid JSON: {error}") from None
+def _check_size(record: bytes, most_bytes: int) -> None:
+    if len(record) > most_bytes:
+        raise Unusable("too_large", f"the event has {len(record):,} bytes; the limit is {most_bytes:,}")
+    if record.count(b"[") + record.count(b"{") > limits.MAX_NESTING:
+        steps = (1 if found[0] in b"[{" else -1 for found in _BRACKET.finditer(_STRING.sub(b"", record)))
+        if any(depth > limits.MAX_NESTING for depth in accumulate(steps)):
+            raise Unusable("too_large", f"the event nests deeper than {limits.MAX_NESTING} levels")
 
 
-def _nests_too_deep(record: bytes) -> bool:
-    if record.count(b"[") + record.count(b"{") <= limits.MAX_NESTING:
-        return False
-    steps = (1 if found[0] in b"[{" else -1 for found in _BRACKET.finditer(_STRING.sub(b"", record)))
-    return any(depth > limits.MAX_NESTING for depth in accumulate(steps))
+def _not_an_event(record: bytes, error: Exception) -> Unusable:
+    if not isinstance(error, msgspec.ValidationError):
+        return Unusable("bad_json", f"not valid JSON: {error}")
+    if record.lstrip().startswith(b"{"):
+        return Unusable("bad_value", str(error))
+    return Unusable("bad_json", "an event must be a JSON object")
 
 
 def _passed_on(record: bytes) -> Unusable:
@@ -214,7 +172,8 @@ def _passed_on(record: bytes) -> Unusable:
         data = sent.data.encode() or base64.b64decode(sent.data_base64)
     except (ValueError, msgspec.DecodeError) as error:
         return Unusable("bad_value", f"not a usable `rejected` event: {error}")
-    return Unusable(sent.reason if sent.reason in REASONS else "bad_value", sent.detail, sent.place, data)
+    reason = sent.reason if sent.reason in REASONS else "bad_value"
+    return Unusable(reason, sent.detail[: limits.MAX_TEXT_LENGTH], sent.place, data)
 
 
 def _needs(items: Any) -> tuple[tuple[str, Quantity], ...]:
@@ -223,11 +182,12 @@ def _needs(items: Any) -> tuple[tuple[str, Quantity], ...]:
     _check_item_count(items)
     if type(items) is list:
         return tuple(sorted({(_id(item, "items"), 1) for item in items}))
-    needs = {_id(item, "items"): _quantity(need, f"items.{item[:60]}") for item, need in items.items()}
-    for item, need in needs.items():
+    needs = []
+    for item in sorted(items):
+        needs.append((_id(item, "items"), need := _quantity(items[item], "items." + item[:60])))
         if need <= 0:
             raise Unusable("bad_value", f"the need for {_show(item)} must be above 0, not {need}")
-    return tuple(sorted(needs.items()))
+    return tuple(needs)
 
 
 def _check_item_count(items: list[Any] | dict[str, Any]) -> None:
@@ -239,11 +199,14 @@ def _check_item_count(items: list[Any] | dict[str, Any]) -> None:
 
 
 def _quantity(value: Any, name: str) -> Quantity:
-    if type(value) not in (int, float):
-        raise Unusable("bad_value", f"`{name}` must be a number, not {_show(value)}")
-    if not abs(value) <= limits.MAX_QUANTITY:
+    if type(value) is not int:
+        if type(value) is not float and not (type(value) is str and _NUMBER.fullmatch(value)):
+            raise Unusable("bad_value", f"`{name}` must be a number such as 1200.5, not {_show(value)}")
+        value = float(value)
+        value = int(value) if value.is_integer() else value
+    if not -limits.MAX_QUANTITY <= value <= limits.MAX_QUANTITY:
         raise Unusable("bad_value", f"`{name}` is beyond {limits.MAX_QUANTITY:,}")
-    return int(value) if value == int(value) else float(value)
+    return value  # type: ignore[no-any-return]
 
 
 def _id(value: Any, name: str) -> str:
@@ -254,15 +217,15 @@ def _id(value: Any, name: str) -> str:
 
 
 def _optional_id(value: Any, name: str) -> str | None:
-    if value is None:
-        return None
+    if type(value) is str:
+        if len(value) > limits.MAX_TEXT_LENGTH:
+            raise Unusable("too_large", f"`{name}` is longer than {limits.MAX_TEXT_LENGTH:,} characters")
+        return value or None
     if type(value) is int or (type(value) is float and value.is_integer() and abs(value) < 2**53):
-        value = str(int(value))
-    if type(value) is not str:
+        return _optional_id(str(int(value)), name)
+    if value is not None:
         raise Unusable("bad_value", f"`{name}` must be text or a whole number, not {_show(value)}")
-    if len(value) > limits.MAX_TEXT_LENGTH:
-        raise Unusable("too_large", f"`{name}` is longer than {limits.MAX_TEXT_LENGTH:,} characters")
-    return value or None
+    return None
 
 
 def _show(value: Any) -> str:

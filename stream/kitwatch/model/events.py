@@ -11,7 +11,11 @@ from msgspec import Struct
 Quantity: TypeAlias = int | float
 
 
-class Order(Struct, tag=0, array_like=True, omit_defaults=True, frozen=True, gc=False):
+class _Event(Struct, array_like=True, omit_defaults=True, frozen=True, cache_hash=True, gc=False):
+    pass
+
+
+class Order(_Event, tag=0, frozen=True):
     at: int
     #: (item, need), sorted by item. Empty if `kit_type` names the items.
     items: tuple[tuple[str, Quantity], ...]
@@ -20,7 +24,7 @@ class Order(Struct, tag=0, array_like=True, omit_defaults=True, frozen=True, gc=
     kit_type: str | None = None
 
 
-class Arrival(Struct, tag=1, array_like=True, omit_defaults=True, frozen=True, gc=False):
+class Arrival(_Event, tag=1, frozen=True):
     at: int
     item: str
     supplier: str | None = None
@@ -31,13 +35,13 @@ class Arrival(Struct, tag=1, array_like=True, omit_defaults=True, frozen=True, g
     order: Order | None = None
 
 
-class Cancel(Struct, tag=2, array_like=True, omit_defaults=True, frozen=True, gc=False):
+class Cancel(_Event, tag=2, frozen=True):
     at: int
     #: None cancels the whole kit.
     item: str | None = None
 
 
-class Rows(Struct, tag=3, array_like=True, omit_defaults=True, frozen=True, gc=False):
+class Rows(_Event, tag=3, frozen=True):
     """All that one table says about a kit."""
 
     #: The earliest order date among the rows.

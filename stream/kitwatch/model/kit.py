@@ -1,13 +1,16 @@
-"""One kit: a set of events, and the outcome that is a pure function of that set."""
+"""The rule, for one kit at a time: a set of events, and the outcome that is a pure function of that set.
+
+`replay` has the same rule on whole columns, and a property test holds the two equal.
+"""
 
 from collections.abc import Iterable
 from typing import Final
 
 from msgspec import Struct
 
-from kitwatch.model.events import Arrival, Cancel, Event, Order, Rows
-from kitwatch.model.plans import Plan, make_plan, order_from_tables
-from kitwatch.model.receipts import by_name, completing_arrival
+from kitwatch.model.events import Arrival, Cancel, Event, Order, Rows, event_times
+from kitwatch.model.plans import Plan, make_plan, merge_tables
+from kitwatch.model.receipts import Receipts
 from kitwatch.model.rules import Rules
 from kitwatch.model.times import NEVER
 
@@ -33,132 +36,111 @@ class Outcome(Struct, gc=False):
 
 
 class Kit:
-    """Adding an arrival costs the same however large the kit is: only its own item is looked at again."""
+    """Adding an arrival costs the same however large the kit is. Any other event works it out afresh."""
+
+    __slots__ = (
+        "_implied",
+        "_missing",
+        "_plan",
+        "_receipts",
+        "_rules",
+        "events",
+        "id",
+        "latest",
+        "unmatched",
+    )
 
     def __init__(self, kit: str, rules: Rules) -> None:
         self.id = kit
         self.events: set[Event] = set()
-        #: How many items have arrived that the kit does not list.
-        self.unmatched = 0
+        #: The latest of the events' times.
+        self.latest = -1
+        #: The items that have arrived although the kit does not list them.
+        self.unmatched: set[str] = set()
         self._rules = rules
-        self._orders: list[Order] = []
-        self._cancels: list[Cancel] = []
-        #: What stands in for an order until a real one comes: tables, and orders implied by arrivals.
-        self._stand_ins: set[Order | Rows] = set()
+        #: The orders that arrivals imply. Like tables, they stand in until a real order comes.
+        self._implied: set[Order] = set()
         self._plan: Plan | None = None
-        self._arrivals: dict[str, list[Arrival]] = {}
-        #: Per item, the one arrival that tables show, which counts as a delivery of the whole need.
-        self._tabled: dict[str, Arrival] = {}
-        #: Per needed item that is wholly in, the arrival that completed it.
-        self._in: dict[str, Arrival] = {}
+        #: For each item that the plan needs, in its order.
+        self._receipts: dict[str, Receipts] = {}
+        self._missing: set[str] = set()
 
     @property
     def status(self) -> int:
         if self._plan is None:
             return AWAITING_ORDER
-        if not self._plan.needs:
-            return CANCELLED
-        return COMPLETED if len(self._in) == len(self._plan.needs) else OPEN
+        return OPEN if self._missing else COMPLETED if self._receipts else CANCELLED
 
     def add(self, events: Iterable[Event]) -> list[Event]:
         """Returns those of the events that were new."""
-        seen, arrivals = self.events, self._arrivals
-        held = len(seen)
         new: list[Event] = []
-        #: Per item with a new arrival, whether it had none before.
-        touched: dict[str, bool] = {}
-        replan = False
+        arrivals: list[Arrival] = []
+        alters_plan = False
         for event in events:
-            seen.add(event)  # asking first would hash it twice
-            if len(seen) == held:
+            if event in self.events:
                 continue
-            held += 1
+            self.events.add(event)
             new.append(event)
-            if type(event) is Arrival:
-                item = event.item
-                if item in arrivals:
-                    arrivals[item].append(event)
-                    touched.setdefault(item, False)
-                else:
-                    arrivals[item] = [event]
-                    touched[item] = True
-                if event.order is not None and event.order not in self._stand_ins:
-                    self._stand_ins.add(event.order)
-                    replan = True
-                continue
-            replan = True
-            if isinstance(event, Order):
-                self._orders.append(event)
-            elif isinstance(event, Cancel):
-                self._cancels.append(event)
-            elif isinstance(event, Rows):
-                self._stand_ins.add(event)
-                self._merge_table(event)
-        if replan:
-            self._replan()
-            touched = dict.fromkeys(arrivals, True)
-        self._receive(touched)
+            if type(event) is Arrival and (event.order is None or event.order in self._implied):
+                arrivals.append(event)
+                latest = event.at
+            else:
+                alters_plan, latest = True, max(event_times(event))
+            if latest > self.latest:
+                self.latest = latest
+        self._receive(self._replan() if alters_plan else arrivals)
         return new
 
     def outcome(self) -> Outcome:
         plan = self._plan or Plan(None, None, None, {})
-        completing = list(map(self._in.get, plan.needs))
-        return Outcome(
-            self.id,
-            self.status,
-            plan.line,
-            plan.start,
-            plan.due,
-            list(plan.needs),
-            [NEVER if arrival is None else arrival.at for arrival in completing],
-            [None if arrival is None else arrival.supplier for arrival in completing],
-        )
+        outcome = Outcome(self.id, self.status, plan.line, plan.start, plan.due, list(plan.needs), [], [])
+        for receipts in self._receipts.values():
+            arrival = receipts.completing()
+            outcome.arrived.append(NEVER if arrival is None else arrival.at)
+            outcome.suppliers.append(None if arrival is None else arrival.supplier)
+        return outcome
 
     def unmatched_items(self) -> list[str]:
-        if self._plan is None or not self._plan.needs:
-            return []
-        return sorted(self._arrivals.keys() - self._plan.needs.keys())
+        return sorted(self.unmatched)
 
-    def _merge_table(self, rows: Rows) -> None:
-        for item, at, supplier in rows.items:
-            if at is None:
-                continue
-            held = self._tabled.get(item)
-            if held is not None and (-held.at, by_name(held.supplier)) <= (-at, by_name(supplier)):
-                continue
-            arrivals = self._arrivals.setdefault(item, [])
-            if held is not None:
-                arrivals.remove(held)
-            self._tabled[item] = Arrival(at, item, supplier)
-            arrivals.append(self._tabled[item])
+    def _replan(self) -> list[Arrival]:
+        """Makes the plan, with nothing received yet. Returns all that there is to receive."""
+        orders: list[Order] = []
+        arrivals: list[Arrival] = []
+        cancels: list[Cancel] = []
+        tables: list[Rows] = []
+        for event in self.events:
+            if type(event) is Arrival:
+                arrivals.append(event)
+                if event.order is not None:
+                    self._implied.add(event.order)
+            elif type(event) is Order:
+                orders.append(event)
+            elif type(event) is Cancel:
+                cancels.append(event)
+            elif type(event) is Rows:
+                tables.append(event)
+        stand_ins = list(self._implied)
+        if tables:
+            order, tabled = merge_tables(tables)
+            stand_ins.append(order)
+            arrivals += tabled
+        self._plan = plan = make_plan(orders or stand_ins, cancels, self._rules)
+        self._receipts = {item: Receipts(need) for item, need in plan.needs.items()} if plan else {}
+        self._missing, self.unmatched = set(self._receipts), set()
+        return arrivals
 
-    def _replan(self) -> None:
-        orders = self._orders
-        if not orders:
-            orders = [order for order in self._stand_ins if isinstance(order, Order)]
-            if tables := [rows for rows in self._stand_ins if isinstance(rows, Rows)]:
-                orders.append(order_from_tables(tables))
-        self._plan = make_plan(orders, self._cancels, self._rules)
-        self._in = {}
-        self.unmatched = 0
-
-    def _receive(self, touched: dict[str, bool]) -> None:
-        if self._plan is None or not self._plan.needs:
+    def _receive(self, arrivals: list[Arrival]) -> None:
+        if not self._receipts:
             return
-        needs, wholly_in = self._plan.needs, self._in
-        for item, is_first in touched.items():
-            need = needs.get(item)
-            if need is None:
-                self.unmatched += is_first
-                continue
-            arrivals = self._arrivals[item]
-            first = arrivals[0]
-            if len(arrivals) == 1 and (first.qty is None or first.qty >= need):
-                wholly_in[item] = first
-            elif completing := completing_arrival(arrivals, need):
-                wholly_in[item] = completing
+        for arrival in arrivals:
+            receipts = self._receipts.get(arrival.item)
+            if receipts is None:
+                self.unmatched.add(arrival.item)
+            elif receipts.add(arrival):
+                self._missing.discard(arrival.item)
             else:
-                wholly_in.pop(item, None)
+                self._missing.add(arrival.item)
 
 
 def settle(kit: str, events: Iterable[Event], rules: Rules) -> Outcome:

@@ -1,11 +1,12 @@
-"""What a kit needs, once its orders, amendments and cancellations are taken together."""
+"""What a kit needs, once its orders, amendments, cancellations and tables are taken together."""
 
 from collections.abc import Iterable, Sequence
 from operator import attrgetter
 
 from msgspec import Struct
 
-from kitwatch.model.events import Cancel, Order, Quantity, Rows
+from kitwatch.model.events import Arrival, Cancel, Order, Quantity, Rows
+from kitwatch.model.receipts import by_name
 from kitwatch.model.rules import Rules
 
 
@@ -21,16 +22,12 @@ def make_plan(orders: Sequence[Order], cancels: Sequence[Cancel], rules: Rules) 
     """None while the kit has no order and has not been cancelled."""
     if not orders:
         return Plan(None, None, None, {}) if any(cancel.item is None for cancel in cancels) else None
-    if len(orders) == 1:
-        order = orders[0]
-        latest = order.at
-        plan = Plan(order.at, order.due, order.line, dict(_items(order, order.at, rules)))
-    else:
-        latest = max(order.at for order in orders)
-        plan = _amended(orders, latest, rules)
+    order = orders[0] if len(orders) == 1 else _amended(orders, rules)
+    plan = Plan(order.at, order.due, order.line, dict(_items(order, order.at, rules)))
+    latest = max(order.at for order in orders) if cancels else 0
     for cancel in cancels:
         if cancel.at < latest:
-            continue  # a strictly later order lists the target again, or leaves it out anyway
+            continue  # the later order lists the target again, or leaves it out anyway
         if cancel.item is None:
             plan.needs.clear()
         else:
@@ -38,28 +35,32 @@ def make_plan(orders: Sequence[Order], cancels: Sequence[Cancel], rules: Rules) 
     return plan
 
 
-def order_from_tables(tables: Sequence[Rows]) -> Order:
-    """Overlapping exports merge as if their rows stood in one table."""
-    items = sorted({item for rows in tables for item, _, _ in rows.items})
-    return Order(
-        min(rows.at for rows in tables),
-        tuple((item, 1) for item in items),
-        min((rows.line for rows in tables if rows.line is not None), default=None),
-        min((rows.due for rows in tables if rows.due is not None), default=None),
+def merge_tables(tables: Sequence[Rows]) -> tuple[Order, list[Arrival]]:
+    """The order that overlapping exports stand for, and for each item that is in, its latest arrival."""
+    rows = [row for table in tables for row in table.items]
+    arrived = [Arrival(at, item, supplier) for item, at, supplier in rows if at is not None]
+    arrived.sort(key=lambda arrival: (-arrival.at, by_name(arrival.supplier)))
+    order = Order(
+        min(table.at for table in tables),
+        tuple(sorted({(item, 1) for item, _, _ in rows})),
+        min((table.line for table in tables if table.line is not None), default=None),
+        min((table.due for table in tables if table.due is not None), default=None),
     )
+    return order, list({arrival.item: arrival for arrival in reversed(arrived)}.values())
 
 
-def _amended(orders: Sequence[Order], latest: int, rules: Rules) -> Plan:
-    start = min(order.at for order in orders)
+def _amended(orders: Sequence[Order], rules: Rules) -> Order:
+    """One order with the start and due date of the earliest, and the items and line of the latest."""
+    start, latest = min(order.at for order in orders), max(order.at for order in orders)
     due = min((order.due for order in orders if order.at == start and order.due is not None), default=None)
     needs: dict[str, Quantity] = {}
     for order in orders:
         if order.at == latest:
             for item, need in _items(order, start, rules):
                 needs[item] = max(need, needs.get(item, 0))
-    by_name = sorted((order for order in orders if order.line is not None), key=attrgetter("line"))
-    line = max(by_name, key=attrgetter("at")).line if by_name else None
-    return Plan(start, due, line, dict(sorted(needs.items())))
+    by_line = sorted((order for order in orders if order.line is not None), key=attrgetter("line"))
+    line = max(by_line, key=attrgetter("at")).line if by_line else None
+    return Order(start, tuple(sorted(needs.items())), line, due)
 
 
 def _items(order: Order, start: int, rules: Rules) -> Iterable[tuple[str, Quantity]]:

@@ -1,35 +1,69 @@
 """When an item is wholly in, and whose delivery made it so."""
 
-import decimal
+from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
-from collections.abc import Sequence
-from decimal import Decimal
-from itertools import groupby
+from fractions import Fraction
+from functools import lru_cache
 from operator import attrgetter
 
 from kitwatch.model.events import Arrival, Quantity
+from kitwatch.model.times import NEVER
 
-#: Wide enough to add any two floats without rounding.
-_EXACT = decimal.Context(prec=400)
 _at = attrgetter("at")
 
 
-def completing_arrival(arrivals: Sequence[Arrival], need: Quantity) -> Arrival | None:
-    """The arrival from which the running quantity meets the need and stays there, if there is one."""
-    completing = None
-    with decimal.localcontext(_EXACT):
-        needed, running = _exact(need), Decimal(0)
-        for _, instant in groupby(sorted(arrivals, key=_at), key=_at):
-            together = list(instant)
-            by_supplier: dict[str | None, Decimal] = defaultdict(Decimal)
-            for arrival in together:
-                by_supplier[arrival.supplier] += needed if arrival.qty is None else _exact(arrival.qty)
-            running += sum(by_supplier.values())
-            if running < needed:
-                completing = None
-            elif completing is None:
-                completing = min(together, key=lambda a: (-by_supplier[a.supplier], by_name(a.supplier)))
-    return completing
+class Receipts:
+    """The arrivals of one item for one kit. A delivery costs the same however many came before it."""
+
+    __slots__ = ("_arrivals", "_before", "_need", "_since", "_total")
+
+    def __init__(self, need: Quantity) -> None:
+        self._need = need if type(need) is int else _exact(need)
+        #: In time order.
+        self._arrivals: list[Arrival] = []
+        self._total: int | Fraction = 0
+        #: The need is known to be met at every instant from `_since` on; `_before` is what came earlier.
+        #: A delivery can only move that instant back, so `completing` carries on from where it stopped.
+        self._since = NEVER
+        self._before: int | Fraction = 0
+
+    def add(self, arrival: Arrival) -> bool:
+        """Returns whether the item is now wholly in."""
+        amount = self._amount(arrival)
+        insort(self._arrivals, arrival, key=_at)
+        self._total += amount
+        if amount < 0:
+            self._since, self._before = NEVER, self._total
+        elif arrival.at < self._since:
+            self._before += amount
+        return self._total >= self._need
+
+    def completing(self) -> Arrival | None:
+        """The arrival from which the running quantity meets the need and stays there, if there is one."""
+        arrivals = self._arrivals
+        if self._total < self._need:
+            return None
+        if len(arrivals) == 1:
+            return arrivals[0]
+        first = bisect_left(arrivals, self._since, key=_at)
+        # Quantities of one instant are netted, so an instant is passed whole.
+        while first and (self._before >= self._need or arrivals[first - 1].at == self._since):
+            first -= 1
+            self._since = arrivals[first].at
+            self._before -= self._amount(arrivals[first])
+        together = arrivals[first : bisect_right(arrivals, self._since, first, key=_at)]
+        return together[0] if len(together) == 1 else self._largest(together)
+
+    def _largest(self, together: list[Arrival]) -> Arrival:
+        """An arrival of the supplier that brought most."""
+        brought: dict[str | None, int | Fraction] = defaultdict(int)
+        for arrival in together:
+            brought[arrival.supplier] += self._amount(arrival)
+        return min(together, key=lambda arrival: (-brought[arrival.supplier], by_name(arrival.supplier)))
+
+    def _amount(self, arrival: Arrival) -> int | Fraction:
+        qty = arrival.qty
+        return qty if type(qty) is int else self._need if qty is None else _exact(qty)
 
 
 def by_name(supplier: str | None) -> tuple[bool, str]:
@@ -37,5 +71,6 @@ def by_name(supplier: str | None) -> tuple[bool, str]:
     return supplier is None, supplier or ""
 
 
-def _exact(quantity: Quantity) -> Decimal:
-    return Decimal(repr(quantity))
+@lru_cache(4096)
+def _exact(quantity: float) -> Fraction:
+    return Fraction(repr(quantity))

@@ -1,12 +1,13 @@
 """Input that cannot be used, with why and where."""
 
 import base64
+import sys
 from typing import Any
 
 import msgspec
 
 FORMAT_VERSION = 1
-#: A reject quotes this much of a record, so that it fits in a record itself.
+#: A reject quotes at most this much of a record.
 _QUOTED_BYTES = 512 << 10
 
 
@@ -45,22 +46,26 @@ class Reject(msgspec.Struct, frozen=True):
     place: str
     data: bytes
 
-    def fields(self) -> dict[str, Any]:
-        """As JSON. The original is in `data` if it is UTF-8 and in `data_base64` if not."""
-        fields: dict[str, Any] = {"reason": self.reason, "detail": self.detail, "place": self.place}
-        quoted = self.data[:_QUOTED_BYTES]
-        try:
-            fields["data"] = quoted.decode()
-        except UnicodeDecodeError:
-            fields["data_base64"] = base64.b64encode(quoted).decode()
-        if len(quoted) < len(self.data):
-            fields["truncated_from"] = len(self.data)
-        return fields
-
-    def encode(self) -> bytes:
+    def encode(self, most_bytes: int = sys.maxsize) -> bytes:
         """The record for the topic of rejects."""
-        return msgspec.json.encode({"version": FORMAT_VERSION, **self.fields()})
+        return self._encode({"version": FORMAT_VERSION}, most_bytes)
 
-    def as_event(self) -> bytes:
+    def as_event(self, most_bytes: int = sys.maxsize) -> bytes:
         """What a publisher sends in place of the input. However often it is sent, it counts once."""
-        return msgspec.json.encode({"type": "rejected", **self.fields()})
+        return self._encode({"type": "rejected"}, most_bytes)
+
+    def _encode(self, head: dict[str, Any], most_bytes: int) -> bytes:
+        """Quotes as much as fits: in `data` if it is UTF-8, and in `data_base64` if not."""
+        quoted = self.data[:_QUOTED_BYTES]
+        while True:
+            fields = head | {"reason": self.reason, "detail": self.detail, "place": self.place}
+            try:
+                fields["data"] = quoted.decode()
+            except UnicodeDecodeError:
+                fields["data_base64"] = base64.b64encode(quoted).decode()
+            if len(quoted) < len(self.data):
+                fields["truncated_from"] = len(self.data)
+            record = msgspec.json.encode(fields)
+            if len(record) <= most_bytes or not quoted:
+                return record
+            quoted = quoted[: len(quoted) // 2]

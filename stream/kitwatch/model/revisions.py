@@ -101,8 +101,8 @@ def _describe(revisions: Sequence[Revision], measure_from: MeasureFrom) -> list[
     clock = ordered_at if measure_from == "order" else due
     counts = (completed_at != NEVER) & (clock != NEVER)
     rows = np.repeat(counts, size)
-    charged = attribute_times(size[counts], clock[counts], arrived[rows])
-    kit_delay[counts], delay[rows], penalty[rows] = charged.kit_delay, charged.delay, charged.penalty
+    attributed = attribute_times(size[counts], clock[counts], arrived[rows])
+    kit_delay[counts], delay[rows], penalty[rows] = attributed.kit_delay, attributed.delay, attributed.penalty
 
     items = map(
         _Item,

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 
 import msgspec
 
@@ -41,24 +41,24 @@ def parse_instant(text: str, zone: tzinfo, *, day_end: bool = False) -> int:
 
     A date alone is that day's start, or with `day_end` the midnight that ends it. Raises ValueError.
     """
-    text = text.strip()
     try:
-        moment = _parse(text)
-    except ValueError:
-        raise ValueError("is not an ISO 8601 time such as 2026-01-05T08:00:00Z") from None
+        moment, is_date = msgspec.convert(text, datetime), False  # RFC 3339, which is most times, and quick
+    except msgspec.ValidationError:
+        moment, is_date = _parse_loosely(text.strip())
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=zone)
-    if not 0 <= to_micros(moment) < END_OF_TIME:
+    micros = (moment - EPOCH) // MICROSECOND
+    if not 0 <= micros < END_OF_TIME:
         raise ValueError("is outside the years 1970 to 2100")
-    if day_end and _DATE_ALONE.fullmatch(text):
-        moment += timedelta(days=1)  # wall-clock arithmetic: right on the days when clocks change
-    return to_micros(moment)
+    # Wall-clock arithmetic: right on the days when clocks change.
+    return to_micros(moment + timedelta(days=1)) if day_end and is_date else micros
 
 
-def _parse(text: str) -> datetime:
-    if _DATE_ALONE.fullmatch(text):
-        return datetime.combine(date.fromisoformat(text), time())
-    # msgspec goes first because it rounds nanoseconds, as the quick decoder of events does.
+def _parse_loosely(text: str) -> tuple[datetime, bool]:
+    """Any ISO 8601 time, and whether it was a date alone."""
     with contextlib.suppress(msgspec.ValidationError):
-        return msgspec.convert(text, datetime)
-    return datetime.fromisoformat(text)
+        return msgspec.convert(text, datetime), False  # it rounds nanoseconds, where Python cuts them off
+    try:
+        return datetime.fromisoformat(text), bool(_DATE_ALONE.fullmatch(text))
+    except ValueError:
+        raise ValueError("is not an ISO 8601 time such as 2026-01-05T08:00:00Z") from None

@@ -1,7 +1,7 @@
 from aiokafka import TopicPartition
 from aiokafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchBuilder
 
-from kitwatch.live.kafka.pieces import Piece, handfuls
+from kitwatch.live.kafka.pieces import Piece, batches
 
 
 def batch(first, count):
@@ -18,12 +18,10 @@ def test_each_record_from_the_start_on_comes_once_with_its_place_and_its_keys_ot
     pieces.append(Piece(2_001, 4_000, [batch(2_001, 1_999)], 0))
     found = [
         [(int(value), place(at)) for at, value in enumerate(values)]
-        for values, place in handfuls(TopicPartition("events", 3), pieces)
+        for _, values, place in batches("events", TopicPartition("events", 3), pieces)
     ]
     assert len(found) > 1
-    assert all(handful == sorted(handful) for handful in found)
+    assert all(some == sorted(some) for some in found)
     offsets = [offset for offset in range(450, 4_000) if offset != 2_000]
-    assert sorted(each for handful in found for each in handful) == [
-        (at, f"events[3]@{at}") for at in offsets
-    ]
-    assert sum(len({offset % 70 for offset, _ in handful}) for handful in found) == 70
+    assert sorted(each for some in found for each in some) == [(at, f"events[3]@{at}") for at in offsets]
+    assert sum(len({offset % 70 for offset, _ in some}) for some in found) == 70

@@ -1,45 +1,21 @@
-"""The embedded run's storage: what the Kafka run keeps in topics, as tables of one SQLite file.
-
-A commit appends its changed rows to a journal as one entry, as writing each to the table of rows would cost
-more than joining it. Once most of the journal is outdated, its oldest entries are merged into that table.
-"""
+"""The embedded run's storage: what the Kafka run keeps in topics, as tables of one SQLite file."""
 
 import sqlite3
 import uuid
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from operator import itemgetter
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TypeAlias
 
-import msgspec
-
-from kitwatch.engine.rows import Changes, apply_changes
+from kitwatch.engine.flow import Stages, Transaction, final_streams
+from kitwatch.engine.join import Join
 from kitwatch.errors import KitwatchError
+from kitwatch.live.embedded.journal import JournaledTable, Statement
 
+#: Format 1 had no journal. Opening a file creates the tables that it lacks, which is all that it needs.
 FORMAT_VERSION = 2
 FILE_NAME = "kitwatch.sqlite"
 
-#: Each takes the file from the format that is its index to the next. Format 0 is an empty file.
-_MIGRATIONS = (
-    """
-CREATE TABLE identity (id TEXT NOT NULL);
-CREATE TABLE rows (key BLOB PRIMARY KEY, value BLOB NOT NULL) WITHOUT ROWID;
-CREATE TABLE kit_delays (number INTEGER PRIMARY KEY, received_at INTEGER NOT NULL, event TEXT NOT NULL);
-CREATE TABLE rejected (number INTEGER PRIMARY KEY, received_at INTEGER NOT NULL, event TEXT NOT NULL);
-CREATE TABLE recommendations (round TEXT PRIMARY KEY, event TEXT NOT NULL);
-INSERT INTO identity VALUES ('{id}');
-""",
-    "CREATE TABLE journal (number INTEGER PRIMARY KEY, size INTEGER NOT NULL, changes BLOB NOT NULL);",
-)
-#: The journal may hold this many changes more than two for each row. About as many are merged at a time.
-_SPARE_CHANGES = 20_000
 _KEPT_RECOMMENDATIONS = 1_000
 _PROBE_BYTES = 1 << 20
-
-_Statement: TypeAlias = tuple[str, Sequence[Sequence[object]]]
-
-_encode_changes = msgspec.msgpack.Encoder().encode
-_decode_changes = msgspec.msgpack.Decoder(Changes).decode
 
 
 class NotStored(KitwatchError):
@@ -47,14 +23,20 @@ class NotStored(KitwatchError):
 
 
 class Database:
-    def __init__(self, directory: Path) -> None:
+    """Has a journaled table for each stage, and a numbered table for each stream of results."""
+
+    def __init__(self, directory: Path, stages: Stages) -> None:
         self.path = directory / FILE_NAME
         try:
             directory.mkdir(parents=True, exist_ok=True)
             self._lock = _lock(directory)
             self._db = sqlite3.connect(self.path, isolation_level=None)
-            self.id = self._prepare()
-            self._journaled: int = sum(size for (size,) in self._db.execute("SELECT size FROM journal"))
+            self.id = self._prepare(final_streams(stages))
+            prefixes = {stage.table: f"{_sql_name(stage.table)}_" for stage in stages} | {Join.table: ""}
+            self.tables = {
+                stage.table: JournaledTable(self._db, prefixes[stage.table], str(self.path))
+                for stage in stages
+            }
         except (OSError, sqlite3.Error) as error:
             raise KitwatchError(f"cannot use the data directory {directory}: {error}") from None
 
@@ -62,49 +44,29 @@ class Database:
         self._db.close()
         self._lock.close()
 
-    def rows(self) -> dict[bytes, bytes]:
-        rows = dict(self._db.execute("SELECT key, value FROM rows"))
-        for _, changes in self._journal():
-            apply_changes(rows, changes)
-        return rows
+    def end(self, stream: str) -> int:
+        """The number of the stream's last record, or 0."""
+        query = f"SELECT coalesce(max(number), 0) FROM {_sql_name(stream)}"
+        return int(self._db.execute(query).fetchone()[0])
 
-    def stored(self, keys: Collection[bytes]) -> Changes:
-        """The changes that put these rows back as they are stored."""
-        query = "SELECT value FROM rows WHERE key = ?"
-        found = {key: (self._db.execute(query, (key,)).fetchone() or [None])[0] for key in keys}
-        for _, changes in self._journal():
-            found |= {key: row for key, row in changes.items() if key in found}
-        return found
+    def read(self, stream: str, after: int, most: int) -> list[tuple[int, int, bytes]]:
+        """(number, received_at, value), in order."""
+        query = f"SELECT number, received_at, CAST(event AS BLOB) FROM {_sql_name(stream)} WHERE number > ?"
+        return self._db.execute(f"{query} ORDER BY 1 LIMIT ?", (after, most)).fetchall()
 
-    def kit_delay_count(self) -> int:
-        return int(self._db.execute("SELECT coalesce(max(number), 0) FROM kit_delays").fetchone()[0])
-
-    def kit_delays(self, after: int, most: int) -> list[tuple[int, int, bytes]]:
-        """(number, received_at, event), in order."""
-        query = "SELECT number, received_at, CAST(event AS BLOB) FROM kit_delays WHERE number > ? ORDER BY 1"
-        return self._db.execute(f"{query} LIMIT ?", (after, most)).fetchall()
-
-    def commit(
-        self,
-        changes: Changes,
-        rows: Mapping[bytes, bytes],
-        kit_delays: Sequence[bytes],
-        rejects: Sequence[bytes],
-        at: int,
-    ) -> None:
-        """Returns once all of it is on disk. `rows` is the whole state, with the changes applied."""
-        is_due = self._journaled > 2 * len(rows) + _SPARE_CHANGES
-        merge, merged = self._merge(_SPARE_CHANGES + len(changes), rows) if is_due else ([], 0)
-        self._write(
-            *merge,
-            ("INSERT INTO journal VALUES (NULL, ?, ?)", [(len(changes), _encode_changes(changes))]),
-            (
-                "INSERT INTO kit_delays VALUES (NULL, ?, CAST(? AS TEXT))",
-                [(at, event) for event in kit_delays],
-            ),
-            ("INSERT INTO rejected VALUES (NULL, ?, CAST(? AS TEXT))", [(at, event) for event in rejects]),
-        )
-        self._journaled += len(changes) - merged
+    def commit(self, transaction: Transaction, rows: Mapping[str, Mapping[bytes, bytes]], at: int) -> None:
+        """Returns once all of it is on disk. `rows` is each table's whole state, with the changes applied."""
+        statements: list[Statement] = []
+        sizes = {}
+        for table, changes in transaction.changes.items():
+            writing, sizes[table] = self.tables[table].writing(changes, rows[table])
+            statements += writing
+        for stream, records in transaction.output.items():
+            insert = f"INSERT INTO {_sql_name(stream)} VALUES (NULL, ?, CAST(? AS TEXT))"
+            statements.append((insert, [(at, value) for _, value in records]))
+        self._write(*statements)
+        for table, size in sizes.items():
+            self.tables[table].size = size
 
     def add_recommendation(self, key: bytes, event: bytes) -> None:
         oldest = "DELETE FROM recommendations WHERE rowid <= (SELECT max(rowid) FROM recommendations) - ?"
@@ -120,32 +82,7 @@ class Database:
             ("DELETE FROM rows WHERE key = x'ff'", [()]),
         )
 
-    def _journal(self) -> Iterator[tuple[int, Changes]]:
-        """Each entry's number and changes, oldest first."""
-        for number, entry in self._db.execute("SELECT number, changes FROM journal ORDER BY number"):
-            try:
-                yield number, _decode_changes(entry)
-            except msgspec.DecodeError as error:
-                raise KitwatchError(f"{self.path}: journal entry {number} is damaged: {error}") from None
-
-    def _merge(self, least: int, rows: Mapping[bytes, bytes]) -> tuple[list[_Statement], int]:
-        """The statements that take at least so many changes out of the journal, and how many they take."""
-        oldest: Changes = {}
-        last = taken = 0
-        for number, changes in self._journal():
-            oldest |= changes
-            last, taken = number, taken + len(changes)
-            if taken >= least:
-                break
-        # A row that has changed since is in a later entry.
-        current = sorted((pair for pair in oldest.items() if rows.get(pair[0]) == pair[1]), key=itemgetter(0))
-        return [
-            ("DELETE FROM journal WHERE number <= ?", [(last,)]),
-            ("DELETE FROM rows WHERE key = ?", [(key,) for key, row in current if row is None]),
-            ("INSERT OR REPLACE INTO rows VALUES (?, ?)", [pair for pair in current if pair[1] is not None]),
-        ], taken
-
-    def _write(self, *statements: _Statement) -> None:
+    def _write(self, *statements: Statement) -> None:
         try:
             self._db.execute("BEGIN IMMEDIATE")
             for statement, rows in statements:
@@ -160,7 +97,7 @@ class Database:
             # After a failed sync, say, nobody knows what the disk holds until it is read afresh.
             raise KitwatchError(problem) from None
 
-    def _prepare(self) -> str:
+    def _prepare(self, streams: list[str]) -> str:
         version = self._db.execute("PRAGMA user_version").fetchone()[0]
         if not 0 <= version <= FORMAT_VERSION:
             raise KitwatchError(
@@ -172,9 +109,23 @@ class Database:
             "PRAGMA fullfsync = ON; PRAGMA wal_autocheckpoint = 2000; PRAGMA cache_size = -16000;"
             "PRAGMA secure_delete = FAST"  # some builds would overwrite each merged journal with zeros
         )
-        if steps := "".join(_MIGRATIONS[version:]).format(id=uuid.uuid4()):
-            self._db.executescript(f"BEGIN; {steps} PRAGMA user_version = {FORMAT_VERSION}; COMMIT;")
+        record = "number INTEGER PRIMARY KEY, received_at INTEGER NOT NULL, event TEXT NOT NULL"
+        tables = dict.fromkeys(map(_sql_name, streams), record)
+        tables |= {
+            "identity": "id TEXT NOT NULL",
+            "recommendations": "round TEXT PRIMARY KEY, event TEXT NOT NULL",
+        }
+        script = "".join(f"CREATE TABLE IF NOT EXISTS {name} ({fields});" for name, fields in tables.items())
+        if version == 0:
+            script += f"INSERT INTO identity VALUES ('{uuid.uuid4()}');"
+        if version < FORMAT_VERSION:
+            script += f"PRAGMA user_version = {FORMAT_VERSION};"
+        self._db.executescript(f"BEGIN; {script} COMMIT;")
         return str(self._db.execute("SELECT id FROM identity").fetchone()[0])
+
+
+def _sql_name(name: str) -> str:
+    return name.replace("-", "_")
 
 
 def _lock(directory: Path) -> sqlite3.Connection:

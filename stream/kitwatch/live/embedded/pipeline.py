@@ -5,10 +5,8 @@ import contextlib
 import logging
 import time
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-from kitwatch.engine.join import MOST_EXPIRED_AT_ONCE
 from kitwatch.live.clock import Clock, sweep_interval, wall_clock
 from kitwatch.live.embedded.apart import Apart, apart
 from kitwatch.live.embedded.batches import BatchQueue
@@ -44,7 +42,7 @@ class Embedded(Pipeline):
         self.ready = asyncio.Event()
 
     async def run(self) -> None:
-        make = partial(Worker, Path(self.settings.data_dir), self.settings.rules())
+        make = partial(Worker, self.settings)
         async with apart(make, Worker.close) as self._worker, asyncio.TaskGroup() as tasks:
             tasks.create_task(self._queue.serve(self._join))
             await self._restore()
@@ -108,13 +106,13 @@ class Embedded(Pipeline):
                 if self._write_problem:
                     await self._probe()
                 await asyncio.sleep(min(sweep_interval(revisable_for) / SECOND, 1))
-            expired = 0
+            unfinished = False
             with contextlib.suppress(NotStored):
                 async with self._stepping:
                     now = self.clock()
-                    step = self._worker.call(Worker.expire, now - revisable_for)
-                    expired = (await self._store(step, now, is_long=False)).expired
-            if expired < MOST_EXPIRED_AT_ONCE:
+                    step = self._worker.call(Worker.expire, now)
+                    unfinished = (await self._store(step, now, is_long=False)).unfinished
+            if not unfinished:
                 due = self.clock() + sweep_interval(revisable_for)
 
     async def _probe(self) -> None:
@@ -131,6 +129,7 @@ class Embedded(Pipeline):
             await self._worker.sent()
             self._monitor.catch_up()
         effects = decode_effects(await step)
+        revisions = list(map(decode_revision, effects.kit_delays))
         try:
             await stored
         except NotStored as error:
@@ -139,8 +138,8 @@ class Embedded(Pipeline):
             raise
         if effects.changes:
             self._write_problem = None
-            self._kit_delays += len(effects.revisions)
+            self._kit_delays += len(revisions)
             self._kits_held = effects.kits_held
-            self._monitor.take(effects.revisions, now, 0, self._kit_delays)
+            self._monitor.take(revisions, now, 0, self._kit_delays)
             self._monitor.take_changes(effects.changes)
         return effects

@@ -1,18 +1,19 @@
-"""The engine and the database. They have a process to themselves, so the monitor never slows the join."""
+"""The stages and the database. They have a process to themselves, so the monitor never slows the join."""
 
 from itertools import islice
 from pathlib import Path
 
 import msgspec
 
-from kitwatch.engine.join import Engine, Step
+from kitwatch.engine.flow import STAGES, Flow, Stages, Transaction
+from kitwatch.engine.join import KIT_DELAYS, Join
 from kitwatch.engine.rows import Changes, apply_changes
+from kitwatch.engine.stage import EVENTS, Batch
 from kitwatch.errors import KitwatchError
 from kitwatch.live.embedded.database import Database, NotStored
 from kitwatch.live.embedded.lines import Lines, Receipt
 from kitwatch.live.interpreter import tune_for_joining
-from kitwatch.model.revisions import Revision, encode_revisions
-from kitwatch.model.rules import Rules
+from kitwatch.settings.schema import Settings
 
 _AT_A_TIME = 2_000
 
@@ -20,10 +21,11 @@ _AT_A_TIME = 2_000
 class Effects(msgspec.Struct):
     """What the run needs to know of a step. It travels as MessagePack, which is far quicker than pickle."""
 
-    revisions: list[Revision]
+    kit_delays: list[bytes]
+    #: Of the join's table.
     changes: Changes
     receipts: list[Receipt]
-    expired: int
+    unfinished: bool
     kits_held: int
 
 
@@ -34,14 +36,14 @@ decode_effects = msgspec.msgpack.Decoder(Effects).decode
 class Worker:
     """`store` must follow each `join` and `expire`. Their effects count only once it has returned."""
 
-    def __init__(self, directory: Path, rules: Rules) -> None:
+    def __init__(self, settings: Settings, stages: Stages = STAGES) -> None:
         tune_for_joining()
-        self._rules = rules
-        self._database = Database(directory)
-        self._rows = self._database.rows()
-        self._engine = Engine(self._rows, rules)
-        self._unread = iter(self._rows.items())
-        self._step = Step()
+        self._settings, self._stages = settings, stages
+        self._database = Database(Path(settings.data_dir), stages)
+        self._rows = {name: table.rows() for name, table in self._database.tables.items()}
+        self._flow = Flow(stages, self._rows, settings)
+        self._unread = iter(self._rows[Join.table].items())
+        self._unstored = Transaction()
         self._is_ahead_of_disk = False
 
     def close(self) -> None:
@@ -49,42 +51,40 @@ class Worker:
 
     def extent(self) -> tuple[str, int, int]:
         """The database's id, its kit-delay events, and the kits held."""
-        return self._database.id, self._database.kit_delay_count(), self._engine.kits_held
+        return self._database.id, self._database.end(KIT_DELAYS), self._flow.kits_held
 
     def kit_delays(self, after: int) -> list[tuple[int, int, bytes]]:
-        return self._database.kit_delays(after, _AT_A_TIME)
+        return self._database.read(KIT_DELAYS, after, _AT_A_TIME)
 
     def next_rows(self) -> Changes:
-        """Before the first step: some of the rows that it has not yet given, until none is left."""
+        """Before the first step: some of the join's rows that it has not yet given, until none is left."""
         return dict(islice(self._unread, _AT_A_TIME))
 
     def row(self, key: bytes) -> bytes | None:
-        return self._rows.get(key)
+        return self._rows[Join.table].get(key)
 
     def join(self, bodies: list[bytes], now: int) -> bytes:
         lines = Lines(bodies)
-        self._step = self._engine.process(lines.records, now, lines.place)
-        return self._effects(lines.receipts(self._step.rejects))
+        rejects = self._flow.process(Batch(EVENTS, lines.records, lines.place), now)
+        return self._finish(now, lines.receipts(rejects), unfinished=False)
 
-    def expire(self, touched_before: int) -> bytes:
-        self._step = self._engine.expire(touched_before)
-        return self._effects([])
+    def expire(self, now: int) -> bytes:
+        return self._finish(now, [], self._flow.expire(now))
 
     def store(self, now: int) -> None:
         """Raises NotStored, and is then as it was before the step."""
         if self._is_ahead_of_disk:
             raise KitwatchError(f"an earlier write to {self._database.path} failed; start the run again")
-        step, self._step = self._step, Step()
-        if not step.changes:
+        transaction, self._unstored = self._unstored, Transaction()
+        if not transaction:
             return
-        kit_delays = encode_revisions(step.revisions, self._rules.measure_from)
-        rejects = [reject.encode() for reject in step.new_rejects()]
         self._is_ahead_of_disk = True
         try:
-            self._database.commit(step.changes, self._rows, kit_delays, rejects, now)
+            self._database.commit(transaction, self._rows, now)
         except NotStored:
-            apply_changes(self._rows, self._database.stored(step.changes))
-            self._engine = Engine(self._rows, self._rules)
+            for table, changes in transaction.changes.items():
+                apply_changes(self._rows[table], self._database.tables[table].stored(changes))
+            self._flow = Flow(self._stages, self._rows, self._settings)
             self._is_ahead_of_disk = False
             raise
         self._is_ahead_of_disk = False
@@ -95,6 +95,9 @@ class Worker:
     def add_recommendation(self, key: bytes, event: bytes) -> None:
         self._database.add_recommendation(key, event)
 
-    def _effects(self, receipts: list[Receipt]) -> bytes:
-        step, held = self._step, self._engine.kits_held
-        return _encode_effects(Effects(step.revisions, step.changes, receipts, step.expired, held))
+    def _finish(self, now: int, receipts: list[Receipt], unfinished: bool) -> bytes:
+        self._flow.pass_on(now)
+        self._unstored = transaction = self._flow.take()
+        kit_delays = [value for _, value in transaction.output.get(KIT_DELAYS, ())]
+        changes = transaction.changes.get(Join.table, {})
+        return _encode_effects(Effects(kit_delays, changes, receipts, unfinished, self._flow.kits_held))

@@ -1,34 +1,36 @@
-"""One partition, from the rebalance that gives it to this worker until the next one."""
+"""One partition of every stage, from the rebalance that gives it to this worker until the next one."""
 
 import asyncio
 import contextlib
 import logging
 import time
 from collections import defaultdict, deque
+from collections.abc import Iterable
 from typing import Any
 
 from aiokafka import TopicPartition
 
-from kitwatch.engine.join import MOST_EXPIRED_AT_ONCE, Engine, Step
+from kitwatch.engine.flow import STAGES, Flow, Transaction, input_streams
+from kitwatch.engine.stage import EVENTS, Placement
 from kitwatch.errors import KitwatchError
 from kitwatch.live.clock import sweep_interval, wall_clock
 from kitwatch.live.kafka.internals.app import App, Batch
-from kitwatch.live.kafka.output import Output
 from kitwatch.live.kafka.partitioning import homes
-from kitwatch.live.kafka.pieces import Piece, handfuls
+from kitwatch.live.kafka.pieces import Piece, batches
 from kitwatch.live.kafka.reader import Offsets, open_reader
 from kitwatch.live.kafka.restoring import POSITION_KEY, check_input, encode_position, restore, stored_position
 from kitwatch.live.kafka.table import Shard
 from kitwatch.live.kafka.topics import Topics
-from kitwatch.live.kafka.transactions import Writer, open_writer
+from kitwatch.live.kafka.transactions import Record, Writer, open_writer
+from kitwatch.live.kafka.watermark import processed_until
 from kitwatch.model.columns import Mask
 from kitwatch.model.times import SECOND
 from kitwatch.settings.schema import Settings
 
 #: Fetching pauses while this much waits, by the pieces' weight.
 _WAITING_BYTES = 3 << 20
-#: The group's offsets serve only lag tools, and cost a transaction two more round trips. So they go with
-#: one only after this many records or seconds, or alone once the input falls quiet.
+#: The group's offsets serve lag tools and the watermark, and cost a transaction two more round trips. So they
+#: go with one only after this many records or seconds, or alone once the input falls quiet.
 _TELL_RECORDS, _TELL_SECONDS, _QUIET_SECONDS = 500, 5, 0.2
 
 log = logging.getLogger(__name__)
@@ -39,7 +41,14 @@ class PartitionWorker:
 
     def __init__(self, partition: int, shard: Shard, topics: Topics, settings: Settings) -> None:
         self.partition = partition
-        self.inputs = [TopicPartition(topic, partition) for topic in topics.inputs]
+        self._topics = topics
+        self._settings = settings
+        self._stages = STAGES
+        #: By table.
+        self._shards = {STAGES[0].table: shard}
+        #: The stream that each input carries.
+        self._streams = {self._own(stream): stream for stream in input_streams(self._stages)}
+        self.inputs = list(self._streams)
         #: The next input offsets, as committed. Empty until the partition is restored.
         self.committed: Offsets = {}
         self.committed_at = 0.0
@@ -47,16 +56,10 @@ class PartitionWorker:
         #: The offsets that the group has been told, and when.
         self._told: Offsets = {}
         self._told_at = 0.0
-        self.engine: Engine | None = None
-        self._shard = shard
-        self._topics = topics
-        self._settings = settings
-        self._changelog = TopicPartition(topics.changelog, partition)
+        self.engine: Flow | None = None
         self._inbox: deque[Batch] = deque()
         self._wake = asyncio.Event()
         self._released = False
-        #: Per input topic, whether all that it held at the latest look has been taken.
-        self._caught_up: dict[str, bool] = {}
         # Each has one writing thread: the consumer's and the app's.
         self._fetched_bytes = self._taken_bytes = 0
 
@@ -76,53 +79,69 @@ class PartitionWorker:
         self._wake.set()
 
     async def run(self, app: App, options: dict[str, Any]) -> None:
-        started = time.monotonic()
+        started, settings, room = time.monotonic(), self._settings, self._topics.max_record_bytes
         # Connecting the reader first waits out an absent broker.
         async with contextlib.AsyncExitStack() as stack:
             async with open_reader(options) as reader:
                 writer = await stack.enter_async_context(
-                    open_writer(options, self._settings.name, self.partition)
+                    open_writer(options, settings.name, self.partition, settings.kafka.compression, room)
                 )
-                changelog = self._changelog
-                starts, ends = await reader.bounds([changelog, *self.inputs])
-                await restore(reader, changelog, starts[changelog], ends[changelog], self._shard)
-            stored = stored_position(self._shard.rows.get(POSITION_KEY), self.inputs)
-            position = check_input(stored, starts, ends, self._settings.kafka.accept_lost_input)
-            self._caught_up = {tp.topic: offset >= ends[tp] for tp, offset in position.items()}
-            engine = Engine(self._shard.rows, self._settings.rules(), self._owns)
-            self.engine, self.committed, self.committed_at = engine, position, time.time()
+                shards = {self._changelog(table): shard for table, shard in self._shards.items()}
+                starts, ends = await reader.bounds([*shards, *self.inputs])
+                for changelog, shard in shards.items():
+                    await restore(reader, changelog, starts[changelog], ends[changelog], shard)
+            tables = {table: shard.rows for table, shard in self._shards.items()}
+            stored = stored_position(tables[self._stages[0].table].get(POSITION_KEY), self.inputs)
+            position = check_input(stored, starts, ends, settings.kafka.accept_lost_input)
+            flow = Flow(self._stages, tables, settings, Placement(self._owns, room))
+            self.engine, self.committed, self.committed_at = flow, position, time.time()
             # The former owner may have died before it told the group.
             self._told = {} if any(position.values()) else position
             seconds = time.monotonic() - started
-            log.info("partition %d: took over %d kits in %.1f s", self.partition, engine.kits_held, seconds)
-            if position != stored:
-                await self._commit(writer, self._output(), position)
-            await app.read(self, position)
-            await self._work(engine, writer)
+            log.info("partition %d: took over %d kits in %.1f s", self.partition, flow.kits_held, seconds)
+            try:
+                if position != stored:
+                    await self._commit(writer, Transaction(), position)
+                await app.read(self, position)
+                await self._work(flow, writer, options)
+            except BaseException:
+                for shard in self._shards.values():
+                    shard.read_until = None  # its rows may hold what was never committed
+                raise
 
-    async def _work(self, engine: Engine, writer: Writer) -> None:
-        revisable_for, pause = self._settings.revisable_for, self._settings.kafka.commit_interval.seconds
-        sweep_at = 0
-        while not self._released:
-            now = wall_clock()
-            # Unread events may concern a kit that looks idle, so nothing expires while there are any.
-            may_sweep = not self._inbox and all(self._caught_up.values())
-            if may_sweep and now >= sweep_at:
-                step = engine.expire(now - revisable_for)
-                if step.expired:
-                    await self._commit(writer, self._output().add(step), self.committed)
-                if step.expired < MOST_EXPIRED_AT_ONCE:
-                    sweep_at = now + sweep_interval(revisable_for)
-            elif self._inbox:
-                next_at = time.monotonic() + pause
-                await self._commit(writer, *self._process(engine, now))
-                await asyncio.sleep(next_at - time.monotonic())
-            elif self._told != self.committed:
-                if not await self._woken(_QUIET_SECONDS):
+    async def _work(self, flow: Flow, writer: Writer, options: dict[str, Any]) -> None:
+        sweep = self._next_sweep(options, 0)
+        try:
+            while not self._released:
+                if sweep.done():
+                    unfinished = flow.expire(sweep.result())
+                    if transaction := flow.take():
+                        await self._commit(writer, transaction, self.committed)
+                    if not unfinished:
+                        sweep = self._next_sweep(options, sweep_interval(self._settings.revisable_for))
+                elif self._inbox:
+                    next_at = time.monotonic() + self._settings.kafka.commit_interval.seconds
+                    position = self._process(flow)
+                    await self._commit(writer, flow.take(), position)
+                    await asyncio.sleep(next_at - time.monotonic())
+                elif self._told == self.committed:
+                    await self._woken(None)
+                elif not await self._woken(_QUIET_SECONDS):
                     await writer.commit({}, self.committed)
                     self._told = self.committed
-            else:
-                await self._woken((sweep_at - now) / SECOND if may_sweep else None)
+        finally:
+            sweep.cancel()
+
+    def _next_sweep(self, options: dict[str, Any], pause: int) -> asyncio.Task[int]:
+        """Gives the time at which the stages may expire rows."""
+
+        async def wait() -> int:
+            await asyncio.sleep(pause / SECOND)
+            return await processed_until(options, self._settings.name, self._topics)
+
+        sweep = asyncio.create_task(wait())
+        sweep.add_done_callback(lambda _: self._wake.set())
+        return sweep
 
     async def _woken(self, seconds: float | None) -> bool:
         self._wake.clear()
@@ -131,39 +150,57 @@ class PartitionWorker:
                 await self._wake.wait()
         return self._wake.is_set()
 
-    def _process(self, engine: Engine, now: int) -> tuple[Output, Offsets]:
-        output, position = self._output(), dict(self.committed)
-        self._shard.read_until = None  # the rows are ahead of the changelog until they are committed
+    def _process(self, flow: Flow) -> Offsets:
+        """Passes all that waits through the stages. Returns the offsets after it."""
+        position, now = dict(self.committed), wall_clock()
         taken: dict[TopicPartition, list[Piece]] = defaultdict(list)
         while self._inbox:
-            batch = self._inbox.popleft()
-            partition, piece = batch.partition, batch.piece
+            delivery = self._inbox.popleft()
+            partition, piece = delivery.partition, delivery.piece
             if piece.start != position[partition]:
                 raise KitwatchError(f"{partition} jumped from offset {position[partition]} to {piece.start}")
             position[partition] = piece.end
-            self._caught_up[partition.topic] = batch.reached_end
             self._taken_bytes += piece.weight
             taken[partition].append(piece)
         for partition, pieces in taken.items():
-            for values, place in handfuls(partition, pieces):
-                output.add(engine.process(values, now, place))
-        return output, position
+            for batch in batches(self._streams[partition], partition, pieces):
+                flow.process(batch, now)
+        return position
 
-    def _output(self) -> Output:
-        return Output(self._topics, self.partition, self._settings.measure_from)
-
-    async def _commit(self, writer: Writer, output: Output, position: Offsets) -> None:
-        self._shard.read_until = None  # the rows are ahead of the changelog until this succeeds
-        self._shard.rows[POSITION_KEY] = row = encode_position(position)
-        output.add(Step({POSITION_KEY: row}))
+    async def _commit(self, writer: Writer, transaction: Transaction, position: Offsets) -> None:
+        first = self._stages[0].table
+        self._shards[first].rows[POSITION_KEY] = row = encode_position(position)
+        transaction.changes[first][POSITION_KEY] = row
         untold = sum(position.values()) - sum(self._told.values())
         tell = untold >= _TELL_RECORDS or time.monotonic() - self._told_at >= _TELL_SECONDS
-        ends = await writer.commit(output.records(), position if tell else {})
+        ends = await writer.commit(self._records(transaction), position if tell else {})
         if tell:
             self._told, self._told_at = position, time.monotonic()
-        self._shard.read_until = ends[self._changelog]
+        for table in transaction.changes:
+            self._shards[table].read_until = ends[self._changelog(table)]
         self.committed, self.committed_at = position, time.time()
         self.commits += 1
+
+    def _records(self, transaction: Transaction) -> dict[TopicPartition, Iterable[Record]]:
+        """Results stay in this partition. What a stage is to read goes to the partition of its key."""
+        placed: dict[TopicPartition, list[Record]] = defaultdict(list)
+        for stream, records in transaction.output.items():
+            own = self._own(stream)
+            if own in self._streams:
+                numbers = homes([key or b"" for key, _ in records], self._topics.partitions).tolist()
+                for number, record in zip(numbers, records, strict=True):
+                    placed[own._replace(partition=number)].append(record)
+            else:
+                placed[own] += records
+        rows = {self._changelog(table): changes.items() for table, changes in transaction.changes.items()}
+        return {**rows, **placed}
+
+    def _own(self, stream: str) -> TopicPartition:
+        topic = self._topics.events if stream == EVENTS else f"{self._settings.name}.{stream}"
+        return TopicPartition(topic, self.partition)
+
+    def _changelog(self, table: str) -> TopicPartition:
+        return self._own(f"{table}-changelog")
 
     def _owns(self, keys: list[bytes]) -> Mask:
         owned: Mask = homes(keys, self._topics.partitions) == self.partition

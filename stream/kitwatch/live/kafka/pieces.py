@@ -1,6 +1,6 @@
-"""Fetched input, which stays packed until the engine takes it."""
+"""Fetched input, which stays packed until a stage takes it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain, dropwhile
 from typing import Any, NamedTuple
@@ -8,8 +8,10 @@ from zlib import crc32
 
 from aiokafka import TopicPartition
 
+from kitwatch.engine.stage import Batch
+
 #: The objects made from about this many records fit in the processor's cache.
-_HANDFUL = 1_000
+_BATCH_RECORDS = 1_000
 
 
 class Piece(NamedTuple):
@@ -28,12 +30,10 @@ class Piece(NamedTuple):
         return self.fetched_bytes + 100 * (self.end - self.start)
 
 
-def handfuls(
-    partition: TopicPartition, pieces: Sequence[Piece]
-) -> Iterator[tuple[list[bytes], Callable[[int], str]]]:
-    """The values of consecutive pieces, and the place of each. One key's stay together, in order."""
+def batches(stream: str, partition: TopicPartition, pieces: Sequence[Piece]) -> Iterator[Batch]:
+    """The records of consecutive pieces. Those of one key stay together, in order."""
     start = pieces[0].start
-    count = (pieces[-1].end - start) // _HANDFUL + 1
+    count = (pieces[-1].end - start) // _BATCH_RECORDS + 1
     heaps: list[tuple[list[bytes], list[int]]] = [([], []) for _ in range(count)]
     parts = [part for piece in pieces for part in piece.parts]
     for record in dropwhile(lambda record: record.offset < start, chain.from_iterable(parts)):
@@ -42,7 +42,7 @@ def handfuls(
         offsets.append(record.offset)
     for values, offsets in heaps:
         if values:
-            yield values, partial(_place, partition, offsets)
+            yield Batch(stream, values, partial(_place, partition, offsets))
 
 
 def _place(partition: TopicPartition, offsets: list[int], at: int) -> str:
