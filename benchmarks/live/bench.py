@@ -18,9 +18,11 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 from benchmarks.log import Truth, write_log
 from kitwatch.live.kafka.partitioning import home
 from kitwatch.live.kafka.reader import open_reader
+from tests.commands import COMMAND
 from tests.live.kafka import topics
 from tests.live.kafka.broker import jars
 from tests.running import Run
+from tests.waiting import wait_for
 
 PARTITIONS = 4
 _PEERS = Path(__file__).parents[1] / "peers"
@@ -38,12 +40,14 @@ class _Item(msgspec.Struct):
 
 
 class _KitDelay(msgspec.Struct):
-    items: list[_Item]
+    status: str
+    items: list[_Item] = []
 
 
 class Bench:
-    def __init__(self, broker, directory):
-        self.broker, self.directory = broker, directory
+    def __init__(self, broker, directory, program=COMMAND):
+        """`program` is the kitwatch to measure."""
+        self.broker, self.directory, self._program = broker, directory, program
         self.log, self.loaded = cache(self._log), cache(self._loaded)
 
     def _log(self, events, **shape):
@@ -74,7 +78,10 @@ class Bench:
 
     def kitwatch(self, name, topic, role, **options):
         kafka = ("--brokers", self.broker.address, "--name", name, "--input-topic", topic)
-        return Run(*kafka, "--role", role, quiet=True, **options)
+        return self.run(*kafka, "--role", role, **options)
+
+    def run(self, *arguments, **options):
+        return Run(*arguments, program=self._program, quiet=True, **options)
 
     @contextmanager
     def peer(self, peer, name, topic):
@@ -103,11 +110,23 @@ class Bench:
                 process.kill()
 
     def check_output(self, name, truth):
+        """Of each kit, the last revision counts."""
         truth.check(*asyncio.run(_totals(self.broker.address, f"{name}.kit-delays")))
 
 
 def check_report(report, truth):
     truth.check(*({row["item"]: row[key] for row in report["items"]} for key in ("kits", "penalty")))
+
+
+def wait_until_whole(run, truth, every=0.2):
+    """Until the report has the whole log, which must then be right. Revisions move counts both ways."""
+
+    def whole_report():
+        report = run.report()
+        has_all = (report["kits"]["completed"], report["kits"]["open"]) == (truth.completed, 0)
+        return has_all and abs(report["total_delay"] - truth.total_delay) < 0.5 and report
+
+    check_report(wait_for(whole_report, "the whole log in the report", 900, every), truth)
 
 
 def key_of(line):
@@ -155,15 +174,17 @@ async def _load(brokers, topic, path):
 
 
 async def _totals(brokers, topic):
-    kits, penalties, decode = Counter(), Counter(), msgspec.json.Decoder(_KitDelay).decode
+    latest = {}
     async with open_reader({"bootstrap_servers": brokers}) as reader:
         starts, ends = await reader.bounds(TopicPartition(topic, number) for number in range(PARTITIONS))
         reader.seek(starts)
         async for _, records in reader.until(ends):
-            for record in records:
-                for item in decode(record.value).items:
-                    kits[item.item] += 1
-                    penalties[item.item] += item.penalty
+            latest.update((record.key, record.value) for record in records)
+    kits, penalties = Counter(), Counter()
+    for event in map(msgspec.json.Decoder(_KitDelay).decode, latest.values()):
+        for item in event.items if event.status == "completed" else ():
+            kits[item.item] += 1
+            penalties[item.item] += item.penalty
     return dict(kits), dict(penalties)
 
 

@@ -3,10 +3,9 @@
 import time
 from statistics import median
 
-from benchmarks.live.bench import cpu_seconds, verdict
+from benchmarks.live.bench import cpu_seconds, verdict, wait_until_whole
 from benchmarks.live.throughput import post_log
 from tests.commands import kitwatch
-from tests.running import Run
 from tests.waiting import wait_for
 
 _EVENTS, _SECONDS = 60_000, 20
@@ -15,17 +14,17 @@ _EVENTS, _SECONDS = 60_000, 20
 def measure(bench, rounds, scale):
     seconds = median(_timed(lambda: kitwatch("--help")) for _ in range(9))
     verdict("kitwatch --help", f"{seconds:.3f} s", "under 0.2 s", seconds < 0.2)
-    seconds = median(_timed(_demo) for _ in range(3))
+    seconds = median(_timed(lambda: _demo(bench)) for _ in range(3))
     verdict("the demo shows hundreds of kits", f"{seconds:.1f} s", "within 10 s", seconds <= 10)
 
     log = bench.log(_EVENTS)
     with (
         bench.deployment() as name,
         bench.kitwatch(name, bench.loaded(_EVENTS), "all") as on_kafka,
-        Run(quiet=True) as embedded,
+        bench.run() as embedded,
     ):
         list(post_log(embedded, log.path))
-        wait_for(lambda: on_kafka.report()["kits"]["completed"] == log.truth.completed, "the totals")
+        wait_until_whole(on_kafka, log.truth)
         runs = {"on Kafka": on_kafka, "embedded": embedded}
         before = [cpu_seconds(run.process) for run in runs.values()]
         time.sleep(_SECONDS)
@@ -34,8 +33,8 @@ def measure(bench, rounds, scale):
             verdict(f"idle, {way}", f"{share:.1%} of a core", "under 3%", share < 0.03)
 
 
-def _demo():
-    with Run(command="demo", quiet=True) as demo:
+def _demo(bench):
+    with bench.run(command="demo") as demo:
         wait_for(lambda: demo.report()["kits"]["completed"] >= 200, "kits")
 
 

@@ -3,12 +3,12 @@
 import time
 from contextlib import ExitStack
 
-from benchmarks.live.bench import PARTITIONS, check_report, cpu_seconds, verdict
+from benchmarks.live.bench import PARTITIONS, cpu_seconds, verdict, wait_until_whole
 from tests.faults.cluster import owned, restoring
 from tests.waiting import wait_for
 
 #: About 200,000 kits, so that each of two workers holds 100,000.
-_EVENTS = 1_200_000
+_EVENTS = 1_700_000
 
 
 def measure(bench, rounds, scale):
@@ -28,9 +28,8 @@ def _join(bench, log, topic, monitor, *workers):
     processes = [run.process for run in (monitor, *workers, bench.broker)]
     before = list(map(cpu_seconds, processes))
     bench.load(topic, log)
-    wait_for(lambda: monitor.report()["kits"]["completed"] == truth.completed, "the totals", 900, every=1)
+    wait_until_whole(monitor, truth, every=1)
     used = [(cpu_seconds(p) - was) * 1e6 / truth.events for p, was in zip(processes, before, strict=True)]
-    check_report(monitor.report(), truth)
     folding, joining, broker = used[0], sum(used[1:-1]), used[-1]
     print(
         f"  {len(workers)} worker(s), CPU µs an event: {joining:.1f} joining, {folding:.1f} in the monitor "

@@ -10,21 +10,30 @@ import org.apache.kafka.streams.kstream.*;
 import org.apache.kafka.streams.processor.api.*;
 import org.apache.kafka.streams.state.*;
 
-/** The join on Kafka Streams, exactly once. Arguments: brokers, name, input topic, "best" or "defaults". */
+/**
+ * The join on Kafka Streams, exactly once. Arguments: brokers, name, input topic, "best" or "defaults".
+ * It trusts a kit's events to come once each and in time order, as the log's do.
+ */
 public class StreamsJoin {
     static final ObjectMapper JSON = new ObjectMapper().disable(DeserializationFeature.FAIL_ON_UNKNOWN_PROPERTIES);
 
-    public static class Event { public String type, line, at, item, supplier; public Map<String, Integer> items; }
-    public record Arrival(long at, String supplier) {}
+    public enum Status { open, completed, reopened, cancelled }
+    public static class Event {
+        public String type, line, at, item, supplier;
+        public long qty;
+        public Map<String, Long> items;
+    }
+    /** An item's running quantity, and the delivery that last brought it nearer to the need. */
+    public record Received(long qty, long at, String supplier) {}
     public static class Kit {
         public String line;
         public long start;
-        public List<String> items;
-        public Map<String, Arrival> arrived = new HashMap<>();
-        public boolean done;
+        public Map<String, Long> needs = Map.of();
+        public Map<String, Received> received = new HashMap<>();
+        public Status status = Status.open;
     }
     public record Item(String item, String supplier, double delay, double penalty) {}
-    public record KitDelay(String kit, String line, double delay, List<Item> items) {}
+    public record KitDelay(String kit, Status status, String line, double delay, List<Item> items) {}
 
     static class Join implements FixedKeyProcessor<String, Event, KitDelay> {
         FixedKeyProcessorContext<String, KitDelay> context;
@@ -37,37 +46,58 @@ public class StreamsJoin {
 
         public void process(FixedKeyRecord<String, Event> record) {
             Kit kit = Objects.requireNonNullElseGet(kits.get(record.key()), Kit::new);
-            if (kit.done) return;
-            Event event = record.value();
-            long at = Instant.parse(event.at).toEpochMilli();
-            if (event.type.equals("order")) {
-                kit.line = event.line;
-                kit.start = at;
-                kit.items = List.copyOf(event.items.keySet());
-            } else {
-                kit.arrived.putIfAbsent(event.item, new Arrival(at, event.supplier));
-            }
-            kit.done = kit.items != null && kit.arrived.keySet().containsAll(kit.items);
+            Status was = kit.status;
+            if (was == Status.cancelled) return;
+            apply(kit, record.value());
             kits.put(record.key(), kit);
-            if (kit.done) context.forward(record.withValue(settle(record.key(), kit)));
+            if (kit.status != was) context.forward(record.withValue(outcome(record.key(), kit)));
         }
     }
 
-    static KitDelay settle(String id, Kit kit) {
-        double[] delays = new double[kit.items.size()];
-        double longest = 0;
+    static void apply(Kit kit, Event event) {
+        if (event.type.equals("cancel")) {
+            kit.status = Status.cancelled;
+            return;
+        }
+        long at = Instant.parse(event.at).toEpochMilli();
+        if (event.type.equals("order")) {
+            if (kit.needs.isEmpty()) kit.start = at;
+            kit.line = event.line;
+            kit.needs = event.items;
+        } else {
+            long need = kit.needs.getOrDefault(event.item, 0L);
+            kit.received.merge(event.item, new Received(event.qty, at, event.supplier), (had, got) -> {
+                Received last = had.qty() < need ? got : had;
+                return new Received(had.qty() + got.qty(), last.at(), last.supplier());
+            });
+        }
+        kit.status = isWhole(kit) ? Status.completed : Status.open;
+    }
+
+    static boolean isWhole(Kit kit) {
+        for (var need : kit.needs.entrySet()) {
+            Received received = kit.received.get(need.getKey());
+            if (received == null || received.qty() < need.getValue()) return false;
+        }
+        return !kit.needs.isEmpty();
+    }
+
+    static KitDelay outcome(String id, Kit kit) {
+        if (kit.status != Status.completed) {
+            return new KitDelay(id, kit.status == Status.open ? Status.reopened : kit.status, kit.line, 0, List.of());
+        }
+        long last = kit.start;
         int tied = 0;
-        for (int i = 0; i < delays.length; i++) {
-            delays[i] = Math.max(0, kit.arrived.get(kit.items.get(i)).at() - kit.start) / 1000.0;
-            longest = Math.max(longest, delays[i]);
-        }
-        for (double delay : delays) if (delay == longest) tied++;
+        for (String item : kit.needs.keySet()) last = Math.max(last, kit.received.get(item).at());
+        for (String item : kit.needs.keySet()) if (kit.received.get(item).at() == last) tied++;
+        double longest = (last - kit.start) / 1000.0;
         List<Item> items = new ArrayList<>();
-        for (int i = 0; i < delays.length; i++) {
-            String item = kit.items.get(i);
-            items.add(new Item(item, kit.arrived.get(item).supplier(), delays[i], delays[i] == longest ? longest / tied : 0));
+        for (String item : kit.needs.keySet()) {
+            Received received = kit.received.get(item);
+            double delay = Math.max(0, received.at() - kit.start) / 1000.0;
+            items.add(new Item(item, received.supplier(), delay, received.at() == last ? longest / tied : 0));
         }
-        return new KitDelay(id, kit.line, longest, items);
+        return new KitDelay(id, kit.status, kit.line, longest, items);
     }
 
     static <T> Serde<T> json(Class<T> type) {

@@ -3,13 +3,13 @@
 import sys
 
 import faust
-from join_logic import update
+from join_logic import new_kit, update
 
 brokers, name, events = sys.argv[1:]
 app = faust.App(
     name, broker=f"kafka://{brokers}", web_enabled=False, topic_partitions=4, broker_commit_interval=1
 )
-kits = app.Table("kits", default=lambda: {"arrived": {}})
+kits = app.Table("kits", default=new_kit)
 kit_delays = app.topic(f"{name}.kit-delays")
 
 
@@ -17,8 +17,6 @@ kit_delays = app.topic(f"{name}.kit-delays")
 async def join(stream):
     async for key, event in stream.items():
         kit = kits[key]
-        if kit.get("done"):
-            continue
         kit_delay = update(kit, event)
         kits[key] = kit
         if kit_delay:

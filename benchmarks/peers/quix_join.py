@@ -2,16 +2,14 @@
 
 import sys
 
-from join_logic import update
+from join_logic import new_kit, update
 from quixstreams import Application
 
 brokers, name, events = sys.argv[1:]
 
 
 def join(event, state):
-    kit = state.get("kit") or {"arrived": {}}
-    if kit.get("done"):
-        return None
+    kit = state.get("kit") or new_kit()
     kit_delay = update(kit, event)
     state.set("kit", kit)
     return kit_delay
