@@ -7,22 +7,27 @@ lines:
   Gaming: {gaming-pc: 70, office-pc: 15}
   Workstations: {workstation: 45, gaming-pc: 20}
 
+# `items` are for one PC, and a kit is for a lot of them.
 kit_types:
   office-pc:
     items: {cpu-6-core: 1, board-matx: 1, ram-8gb: 2, ssd-512gb: 1, psu-450w: 1, case-tower: 1}
     options: {wifi-card: 0.3}
+    lots: [10, 20, 25, 50]
     due_in: 16h
   mini-pc:
     items: {cpu-6-core: 1, board-itx: 1, ram-8gb: 1, ssd-512gb: 1, case-mini: 1}
     options: {wifi-card: 0.7, wall-mount: 0.25}
+    lots: [10, 20, 40]
     due_in: 16h
   gaming-pc:
     items: {cpu-8-core: 1, board-atx: 1, ram-16gb: 2, ssd-2tb: 1, gpu-gaming: 1, psu-850w: 1, case-tower: 1}
     options: {liquid-cooler: 0.4, wifi-card: 0.2}
+    lots: [5, 10, 20]
     due_in: 24h
   workstation:
     items: {cpu-24-core: 1, board-atx: 1, ram-32gb-ecc: 4, ssd-2tb: 2, gpu-pro: 1, psu-850w: 1, case-tower: 1}
     options: {liquid-cooler: 0.5, network-card-10g: 0.35}
+    lots: [4, 5, 10]
     due_in: 30h
 
 # `lead_time` is the mean, and `spread` the standard deviation as a share of it (0.5 if left out).
@@ -51,11 +56,14 @@ items:
   network-card-10g: {lead_time: 6h, suppliers: [Doodle Circuits]}
   liquid-cooler: {lead_time: 6h, suppliers: [Snowman Cooling]}
 
+# Three lines in ten come in parts, and one kit in fifty is amended, cancelled or returned to.
 chances:
-  partial_delivery: 0.2
-  return: 0.004
-  amendment: 0.02
-  cancellation: 0.01
+  partial_delivery: 0.3
+  third_part: 0.5
+  return: 0.001
+  amendment: 0.007
+  cancellation: 0.007
+document_numbers: true
 
 # `from` counts from the start of the simulation.
 changes:

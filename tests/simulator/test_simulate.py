@@ -71,6 +71,19 @@ def test_the_log_is_in_time_order_and_has_every_kind_of_event():
     assert all(event["due"] > event["at"] for event in events if event["type"] == "order")
 
 
+def test_the_built_in_plant_has_parts_numbers_and_changes_as_real_ones_do():
+    events = events_of("--kits", 3_000)
+    receipts = [event for event in events if event["type"] == "arrival"]
+    assert len({event["id"] for event in receipts}) == len(receipts)
+    assert all(event["qty"] and event["supplier"] for event in receipts)
+    parts = Counter(Counter((event["kit"], event["item"]) for event in receipts).values())
+    assert (parts[2] + parts[3]) / parts.total() == pytest.approx(0.3, abs=0.02)
+    assert parts[3] > parts[2] / 2
+    orders = Counter(event["kit"] for event in events if event["type"] == "order")
+    changed = {event["kit"] for event in events if event["type"] == "cancel" or event.get("qty", 0) < 0}
+    assert len(changed | {kit for kit in orders if orders[kit] > 1}) / 3_000 == pytest.approx(0.02, abs=0.007)
+
+
 def test_another_plant_gets_the_rates_and_lead_times_that_it_describes(plant):
     log = kitwatch("simulate", "--kits", 2_000, "--plant", plant(SMALL_PLANT)).stdout
     report = report_of(log)

@@ -1,4 +1,7 @@
-"""What happens to one simulated kit, from its order to its last delivery."""
+"""What happens to one simulated kit, from its order to its last delivery.
+
+A feature that a plant does not use draws no random number, so that a new one changes no plant's log.
+"""
 
 from collections.abc import Iterator
 from random import Random
@@ -21,7 +24,9 @@ class KitMaker:
 
     def kit(self, line: str, kit_type: KitType, at: int) -> list[Happening]:
         chances = self._plant.chances
-        needs = kit_type.items | {item: 1 for item, odds in kit_type.options.items() if self._happens(odds)}
+        lot = self._random.choice(kit_type.lots) if len(kit_type.lots) > 1 else kit_type.lots[0]
+        options = {item: 1 for item, odds in kit_type.options.items() if self._happens(odds)}
+        needs = {item: lot * each for item, each in (kit_type.items | options).items()}
         order: dict[str, Any] = {"type": "order", "line": line, "items": needs}
         if kit_type.due_in:
             order["due"] = to_datetime(at + kit_type.due_in)
@@ -30,11 +35,11 @@ class KitMaker:
             when = self._between(at, max(time for time, _ in deliveries))
             return [(at, order), *(one for one in deliveries if one[0] < when), (when, {"type": "cancel"})]
         if self._happens(chances.amendment):
-            return [(at, order), *self._amended(order, kit_type, at, deliveries)]
+            return [(at, order), *self._amended(order, kit_type, lot, at, deliveries)]
         return [(at, order), *deliveries]
 
     def _amended(
-        self, order: dict[str, Any], kit_type: KitType, at: int, deliveries: list[Happening]
+        self, order: dict[str, Any], kit_type: KitType, lot: int, at: int, deliveries: list[Happening]
     ) -> list[Happening]:
         """Before anything has arrived, the customer adds an option or drops one."""
         if not kit_type.options:
@@ -42,8 +47,8 @@ class KitMaker:
         when = self._between(at, min(time for time, _ in deliveries))
         option = self._random.choice(list(kit_type.options))
         if option not in order["items"]:
-            amendment = order | {"items": order["items"] | {option: 1}}
-            return [(when, amendment), *deliveries, *self._supply(option, 1, when)]
+            amendment = order | {"items": order["items"] | {option: lot}}
+            return [(when, amendment), *deliveries, *self._supply(option, lot, when)]
         kept = [delivery for delivery in deliveries if delivery[1]["item"] != option]
         return [(when, {"type": "cancel", "item": option}), *kept]
 
@@ -52,7 +57,9 @@ class KitMaker:
         supplier = self._random.choice(self._plant.items[item].suppliers)
         arrival = {"type": "arrival", "item": item, "supplier": supplier}
         at = self._arrival_time(item, supplier, ordered_at)
-        if need > 1 and self._happens(chances.partial_delivery):
+        for _ in range(self._early_parts(need)):
+            if need == 1:
+                break
             part = self._random.randrange(1, need)
             early = min(self._between(ordered_at, at), at - SECOND)
             if not self._stopped_for(item, supplier, early):
@@ -63,6 +70,12 @@ class KitMaker:
             at = self._between(at, at + self._plant.items[item].lead_time // 4)
             yield at, arrival | {"qty": -1}
             yield self._arrival_time(item, supplier, at), arrival | {"qty": 1}
+
+    def _early_parts(self, need: int) -> int:
+        chances = self._plant.chances
+        if need == 1 or not self._happens(chances.partial_delivery):
+            return 0
+        return 2 if chances.third_part and self._happens(chances.third_part) else 1
 
     def _arrival_time(self, item: str, supplier: str, ordered_at: int) -> int:
         described = self._plant.items[item]

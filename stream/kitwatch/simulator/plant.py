@@ -11,6 +11,7 @@ from kitwatch.settings.sources import from_file
 from kitwatch.settings.values import Duration
 
 _Chance = Annotated[float, Meta(ge=0, le=1)]
+_Count = Annotated[int, Meta(ge=1, le=1_000_000)]
 _Name = Annotated[str, Meta(pattern=r"^.{1,200}$")]
 _KitsPerDay = Annotated[float, Meta(ge=0.001, le=100_000)]
 
@@ -24,9 +25,12 @@ class Item(Struct, frozen=True):
 
 
 class KitType(Struct, frozen=True):
-    items: Annotated[dict[str, Annotated[int, Meta(ge=1, le=1_000_000)]], Meta(min_length=1)]
-    #: Items that only some kits need, one of each.
+    #: For one unit.
+    items: Annotated[dict[str, _Count], Meta(min_length=1)]
+    #: Items that only some kits need, one for each unit.
     options: dict[str, _Chance] = {}
+    #: An order is for one of these numbers of units, with equal chances.
+    lots: Annotated[tuple[Annotated[int, Meta(ge=1, le=1000)], ...], Meta(min_length=1)] = (1,)
     due_in: Duration | None = None
 
 
@@ -34,12 +38,14 @@ class Chances(Struct, frozen=True):
     #: Per item of a kit.
     partial_delivery: _Chance = 0
     returned: _Chance = field(default=0, name="return")
+    #: Per delivery in parts.
+    third_part: _Chance = 0
     #: Per kit.
     amendment: _Chance = 0
     cancellation: _Chance = 0
 
 
-class Episode(Struct, frozen=True, kw_only=True):
+class Spell(Struct, frozen=True, kw_only=True):
     """A stretch of time that concerns an item, a supplier, or one supplier's deliveries of an item."""
 
     item: str | None = None
@@ -62,7 +68,7 @@ class Episode(Struct, frozen=True, kw_only=True):
         return max(self.lasts - (since % self.every if self.every else since), 0)
 
 
-class Change(Episode, frozen=True, kw_only=True):
+class Change(Spell, frozen=True, kw_only=True):
     #: Multiplies the lead time of what is ordered meanwhile.
     factor: Annotated[float, Meta(gt=0, le=100)]
 
@@ -72,9 +78,11 @@ class SimulatedPlant(Struct, frozen=True):
     kit_types: Annotated[dict[str, KitType], Meta(min_length=1)]
     items: Annotated[dict[_Name, Item], Meta(min_length=1)]
     chances: Chances = Chances()
+    #: Whether each delivery and return has an `id`.
+    document_numbers: bool = False
     changes: list[Change] = []
     #: What would have arrived meanwhile comes afterwards.
-    stops: list[Episode] = []
+    stops: list[Spell] = []
 
     def __post_init__(self) -> None:
         for line, mix in self.lines.items():
@@ -82,9 +90,9 @@ class SimulatedPlant(Struct, frozen=True):
         for name, kit_type in self.kit_types.items():
             _check_known([*kit_type.items, *kit_type.options], self.items, f"kit_types.{name}", "item")
         suppliers = {supplier for item in self.items.values() for supplier in item.suppliers}
-        for key, episodes in (("changes", self.changes), ("stops", self.stops)):
-            _check_known([one.item for one in episodes if one.item], self.items, key, "item")
-            _check_known([one.supplier for one in episodes if one.supplier], suppliers, key, "supplier")
+        for key, spells in (("changes", self.changes), ("stops", self.stops)):
+            _check_known([one.item for one in spells if one.item], self.items, key, "item")
+            _check_known([one.supplier for one in spells if one.supplier], suppliers, key, "supplier")
 
 
 def load_plant(path: str | None = None) -> SimulatedPlant:

@@ -7,6 +7,7 @@ begin at any day and still give the very events that one from the start would.
 import heapq
 from collections.abc import Iterable, Iterator
 from itertools import count, islice
+from operator import itemgetter
 from random import Random
 from typing import NamedTuple, TypeAlias
 
@@ -45,7 +46,7 @@ def _day(plant: SimulatedPlant, start: int, seed: int, day: int) -> Iterator[_Ki
     rates = {(line, kit_type): rate for line, mix in plant.lines.items() for kit_type, rate in mix.items()}
     kinds, weights = list(rates), list(rates.values())
     opens = start + day * DAY
-    prefix = f"WO-{to_datetime(opens):%Y%m%d}-"
+    date = f"{to_datetime(opens):%Y%m%d}"
     part_of_day = 0.0
     for number in count(1):
         part_of_day += random.expovariate(sum(weights))
@@ -53,8 +54,12 @@ def _day(plant: SimulatedPlant, start: int, seed: int, day: int) -> Iterator[_Ki
             return
         at = opens + int(part_of_day * (DAY // SECOND)) * SECOND
         [(line, kit_type)] = random.choices(kinds, weights)
-        kit = f"{prefix}{number:03}"
+        kit = f"WO-{date}-{number:03}"
         happenings = maker.kit(line, plant.kit_types[kit_type], at)
+        if plant.document_numbers:
+            receipts = (fields for _, fields in sorted(happenings, key=itemgetter(0)) if "qty" in fields)
+            for position, fields in enumerate(receipts, 1):
+                fields["id"] = f"GR-{date}-{number:03}/{position}"
         yield _Kit(at, [(time, _encode(kit, time, fields)) for time, fields in happenings])
 
 
