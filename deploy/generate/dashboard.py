@@ -89,7 +89,7 @@ def _indices() -> list[Panel]:
     return [
         _ranked("Items by their share of the delay", ITEMS),
         chart("Mean kit delay, by the item that came last (λφ)", {"{{item}}": per_kit}, "s", stacked=True),
-        chart("Delay index (φ) of the ten worst items", {"{{item}}": phi}, "s"),
+        chart("Penalty per kit (φ) of the ten worst items", {"{{item}}": phi}, "s"),
         _ranked("Suppliers by their share of the delay", SUPPLIERS),
         chart("Mean kit delay by line", {"{{line}}": by_line}, "s"),
         chart("Spread of kit delay, over a day", quantiles, "s").description(
@@ -108,7 +108,7 @@ def _ranked(title: str, index: IndexMetrics) -> Panel:
     return ranking(
         title,
         column("Share of the delay", ratio(penalty, WINDOW_DELAY, index.by), "percentunit"),
-        column("Delay per kit that has it (φ)", ratio(penalty, kits, index.by), "s"),
+        column("Penalty per kit (φ)", ratio(penalty, kits, index.by), "s"),
         column("Kits that have it (λ)", ratio(kits, WINDOW_KITS, index.by), "percentunit"),
     ).description(f"Over the window. {OTHER} adds up all that have no row, so its λ can pass 100%.")
 

@@ -38,7 +38,7 @@ RULES = (
         "warning",
         _ITEM + " holds up kits more than it used to ({{ $labels.cause }})",
         "If slower, ask its supplier. If inherited, another got faster. The kitwatch page has the figures.",
-        "Delay index (φ) of the ten worst items",
+        "Penalty per kit (φ) of the ten worst items",
     ),
     Rule(
         "KitwatchStalled",

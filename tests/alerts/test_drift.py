@@ -64,7 +64,7 @@ def test_a_relapse_is_an_episode_of_its_own():
     assert 60 < trial.day(second.fired_at) < 60 + 7
 
 
-def test_an_item_that_inherits_the_blame_names_the_one_that_got_faster():
+def test_an_item_that_inherits_the_penalty_names_the_one_that_got_faster():
     trial = Trial.of(Recipe(items=12), 55, 4).scaled(11, 6, 0)
     alerts = drifts(trial.scaled(11, 1 / 6, 40))
     assert len(alerts) >= 5

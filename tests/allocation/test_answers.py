@@ -29,7 +29,7 @@ def test_ties_stop_the_greedy_but_not_the_optimum():
     assert 0.9999 * 4.9 <= answer["lower_bound"] <= 4.9
 
 
-def test_items_that_end_level_share_the_blame_and_gain_nothing_alone():
+def test_items_that_end_level_share_the_penalty_and_gain_nothing_alone():
     a = next(item for item in recommend(TIED)["allocation"] if item["item"] == "A")
     assert (a["factor"], a["phi_before"], a["phi_after"]) == approx((0.5, 5, 2.5))
     assert a["marginal_gain"] == approx(0, abs=1e-6)

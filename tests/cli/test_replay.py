@@ -9,7 +9,7 @@ from kitwatch.cli import progress
 from kitwatch.cli.main import main
 from kitwatch.model.revisions import decode_revision
 from tests.commands import kitwatch
-from tests.events import DAY, PAPER, cancel, order, whole_kit
+from tests.events import DAY, PAPER, arrival, cancel, order, whole_kit
 from tests.inputs.reading import save
 
 #: Item a gets slower, b is needed more often, and c is new.
@@ -60,6 +60,11 @@ def test_the_chosen_columns_go_to_standard_error(replay):
 def test_names_cannot_steer_the_terminal(replay):
     printed = replay(["kit,item,delay", "1,\x1b[2Ja\u202e,2", "\x1b[2J,a,soon", "\x1b[2J,b,1"])
     assert "\\x1b[2Ja\\u202e" in printed.out and "\x1b" not in printed.out + printed.err
+
+
+def test_a_warning_stands_above_the_ranking(replay):
+    out = replay([*PAPER, arrival("unordered", "1", 1)]).out
+    assert out.startswith("Warning: ") and out.index("'unordered'") < out.index("Recoverable")
 
 
 def test_names_cannot_become_formulas(replay):

@@ -82,7 +82,7 @@ def test_the_index_panels_show_the_window_that_ended_at_the_last_step(backfill, 
     stacked = panel("Mean kit delay, by the item that came last (λφ)", by="item")
     assert sum(stacked.values()) == approx(panel("Mean kit delay"))
     assert sum(panel("Suppliers by their share of the delay", by="supplier").values()) == approx(1)
-    assert len(panel("Delay index (φ) of the ten worst items", by="item")) == 10
+    assert len(panel("Penalty per kit (φ) of the ten worst items", by="item")) == 10
     on_line = [delay for delay, each in zip(delays, kits, strict=True) if each.line == "line 1"]
     assert panel("Mean kit delay by line", by="line", line="line 1") == approx(
         {"line 1": sum(on_line) / len(on_line)}
@@ -92,7 +92,7 @@ def test_the_index_panels_show_the_window_that_ended_at_the_last_step(backfill, 
     }
     assert len(phi) >= 10
     for item, value in phi.items():
-        penalty = sum(delay for delay, blamed in zip(delays, last, strict=True) if blamed == item)
+        penalty = sum(delay for delay, latest in zip(delays, last, strict=True) if latest == item)
         assert value == approx(penalty / sum(item in each.items for each in kits))
 
 

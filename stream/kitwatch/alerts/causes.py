@@ -1,4 +1,4 @@
-"""Whether a drifting item got slower itself, or only inherited the blame."""
+"""Whether a drifting item got slower itself, or only inherited another's penalty."""
 
 from typing import NamedTuple
 

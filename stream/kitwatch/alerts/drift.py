@@ -91,7 +91,7 @@ def _firing(watch: Watch, ledger: Ledger, looks: _Looks) -> Int64:
 
 def _promising(watch: Watch, ledger: Ledger) -> _Looks:
     """Where φ is up by enough to matter, and by more than the merest chance."""
-    series, tick = ledger.blamed
+    series, tick = ledger.penalised
     edges = tick - np.array([CYCLE + BASELINE, *_WINDOWS, 0])[:, None]
     sums = ledger.between(series, edges, sums=PENALTY + 1)
     before, recent = sums[:, 0], sums[:, 1:]

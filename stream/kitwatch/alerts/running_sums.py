@@ -40,7 +40,7 @@ class Ledger:
         # These may wrap round 64 bits, which leaves their differences right.
         self._running.cumsum(axis=1, out=self._running)
         #: The series and ticks at which an item was the last of a kit.
-        self.blamed = np.divmod(distinct(self._keys.take(last[penalty > 0])), self._span)
+        self.penalised = np.divmod(distinct(self._keys.take(last[penalty > 0])), self._span)
 
     def between(self, series: Int64, edges: Int64, *, all_lines: bool = False, sums: int = 5) -> Int64:
         """`edges` holds rows of rising ticks. The result is by sum, stretch between two rows, and series."""

@@ -18,7 +18,7 @@ def of_drift(
         why = f"it got slower {_change(delay_before, delay)}"
     else:
         who = "the rest of its kits" if cause.item is None else cause.item
-        why = f"it inherited the blame, as {who} got faster {_change(cause.before, cause.recent)}"
+        why = f"it inherited the penalty, as {who} got faster {_change(cause.before, cause.recent)}"
     rise = f"{spoken(phi / SECOND)} each on average, against a usual {spoken(phi_before / SECOND)}"
     return f"{item} holds up its kits by {rise}: {why}.", {
         "phi": phi / SECOND,

@@ -89,7 +89,7 @@ class InteriorPoint:
         return to_slack, aim - self._dual - tension * to_slack
 
     def _start(self, most: Floats) -> tuple[Floats, Floats]:
-        """A point that meets every equation, near the split that would be best if blame stayed put."""
+        """A point that meets every equation, near the split that would be best if no penalty moved."""
         rows, curves, budget = self._rows, self._curves, self._budget
         load = rows.item_sum(self._centred(rows.lead)[1] * rows.lead)
         best = np.minimum(curves.demand(load[curves.item] / money_price(curves, load[:-1], budget)), most)

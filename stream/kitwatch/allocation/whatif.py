@@ -1,4 +1,4 @@
-"""What faster items would save, and where their blame would go."""
+"""What faster items would save, and where their penalty would go."""
 
 from typing import NamedTuple
 

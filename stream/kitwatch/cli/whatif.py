@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--ledger",
         action="store_true",
-        help="take the items one at a time and show where the blame moves (the default if none is named)",
+        help="take the items one at a time and show where the penalty moves (the default if none is named)",
     )
     parser.add_argument("--format", choices=("table", "json", "csv"), default="table")
     add_input_options(parser)

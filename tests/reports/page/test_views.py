@@ -94,18 +94,18 @@ def test_the_trend_of_one_name_adds_up_to_its_row_in_the_ranking(by, name):
     assert sum(partner["penalty"] for partner in fields["partners"]) == pytest.approx(row["penalty"])
 
 
-def test_the_kits_delayed_most_go_by_the_charge_which_a_tie_shares():
-    delays = {"tie": {"a": 10, "b": 10}, "alone": {"a": 6, "b": 1}, "blameless": {"a": 20, "b": 30}}
+def test_the_kits_delayed_most_go_by_the_penalty_which_a_tie_shares():
+    delays = {"tie": {"a": 10, "b": 10}, "alone": {"a": 6, "b": 1}, "not last": {"a": 20, "b": 30}}
     still = StaticReport(plant_of_kits([kit(name, hours, supplier="S") for name, hours in delays.items()]))
 
-    def charged(by, name):
+    def penalties(by, name):
         return [
             (row["kit"], row["penalty"] / 3600)
             for row in detail(still, Query(by=by, name=name))["most_delayed"]
         ]
 
-    assert charged("item", "a") == [("alone", 6), ("tie", 5)]
-    assert charged("supplier", "S") == [("blameless", 30), ("tie", 10), ("alone", 6)]
+    assert penalties("item", "a") == [("alone", 6), ("tie", 5)]
+    assert penalties("supplier", "S") == [("not last", 30), ("tie", 10), ("alone", 6)]
 
 
 def test_no_view_depends_on_the_order_of_kits_or_their_batches():

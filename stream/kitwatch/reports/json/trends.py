@@ -43,7 +43,7 @@ def own_trend(still: StaticReport, query: Query, found: Deliveries) -> Fields:
 
 
 def party(query: Query) -> Party:
-    """A line is not charged for a delay: it is split by item."""
+    """Penalties go to items and suppliers, so a line is split by item."""
     return "supplier" if query.by == "supplier" else "item"
 
 

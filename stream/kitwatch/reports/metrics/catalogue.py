@@ -55,11 +55,11 @@ class IndexMetrics:
         self.by = by
         self.phi = gauge("delay_index_seconds", f"φ over the window: penalty per kit that has the {by}.")
         self.demand = gauge("demand_ratio", f"λ over the window: the share of kits that have the {by}.")
-        self.window_penalty = gauge("window_penalty_seconds", f"Delay charged to the {by} in the window.")
+        self.window_penalty = gauge("window_penalty_seconds", f"The {by}'s penalty in the window.")
         self.window_kits = gauge("window_kits", f"Kits completed in the window that have the {by}.")
         self.all_time_phi = gauge("all_time_delay_index_seconds", "φ over all completed kits.")
         self.all_time_demand = gauge("all_time_demand_ratio", "λ over all completed kits.")
-        self.penalty = counter("penalty_seconds", f"Delay ever charged to the {by}.")
+        self.penalty = counter("penalty_seconds", f"The {by}'s penalty over all time.")
         self.kits = counter("kits", f"Kits ever completed that have the {by}.")
         self.retracted_penalty = counter("retracted_penalty_seconds", "Penalty that revisions took back.")
         self.retracted_kits = counter("retracted_kits", "Completions that revisions took back.")

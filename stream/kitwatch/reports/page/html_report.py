@@ -70,5 +70,5 @@ def _plain_table(plant: Plant) -> str:
         f"<tr><td>{escape(row['item'])}<td>{row['share']:.0%}<td>{spoken(row['phi'])}<td>{row['lambda']:.0%}"
         for row in ranked(plant.totals, plant.names, "item")[:_ROWS_WITHOUT_SCRIPTS]
     )
-    head = "<tr><th>Item<th>Share of the delay<th>Delay caused per kit (φ)<th>Kits that need it (λ)"
+    head = "<tr><th>Item<th>Share of the delay<th>Penalty per kit (φ)<th>Kits that need it (λ)"
     return f"<table>{head}{rows}</table>"

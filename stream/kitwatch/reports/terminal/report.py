@@ -13,7 +13,8 @@ _ALERTS_SHOWN = 5
 
 
 def report_text(report: Fields, by: By, top: int | None) -> str:
-    sections = [wrapped(_finding(report, by)), _ranking(report[by + "s"], by, top)]
+    warnings = [line for text in report["account"]["warnings"] for line in wrapped(f"Warning: {text}")]
+    sections = [warnings, wrapped(_finding(report, by)), _ranking(report[by + "s"], by, top)]
     if "comparison" in report:
         sections += [wrapped(_change(report["comparison"])), _shifts(report["comparison"], top)]
     sections += [list(_alerts(report["alerts"])), wrapped(_account(report))]
@@ -55,7 +56,7 @@ def _ranking(rows: list[Fields], by: By, top: int | None) -> list[str]:
     ]
     if rest := rows[len(cells) :]:
         cells.append((f"({len(rest):,} more)", f"{sum(row['share'] for row in rest):.1%}", "", "", "", ""))
-    return table([(by.title(), "Share", "Delay per kit (φ)", "In kits (λ)", "Kits", "Recoverable"), *cells])
+    return table([(by.title(), "Share", "Penalty per kit (φ)", "In kits (λ)", "Kits", "Recoverable"), *cells])
 
 
 def _change(comparison: Fields) -> str:
@@ -66,7 +67,7 @@ def _change(comparison: Fields) -> str:
     return (
         f"The mean delay went from {before} to {after}. Of that {_signed(comparison['change'])}, "
         f"the demand mix (λ) makes {_signed(comparison['mix'])} "
-        f"and the delays (φ) {_signed(comparison['delay'])}."
+        f"and the penalties (φ) {_signed(comparison['delay'])}."
     )
 
 
@@ -80,7 +81,7 @@ def _shifts(comparison: Fields, top: int | None) -> list[str]:
         )
         for row in comparison["rows"][:top]
     ]
-    return table([(by.title(), "Change", "Mix (λ)", "Delay (φ)", "φ before", "φ after"), *cells])
+    return table([(by.title(), "Change", "Mix (λ)", "Penalty (φ)", "φ before", "φ after"), *cells])
 
 
 def _alerts(alerts: list[Fields]) -> Iterator[str]:
@@ -98,8 +99,9 @@ def _alerts(alerts: list[Fields]) -> Iterator[str]:
 def _account(report: Fields) -> str:
     account, rows = report["account"], report["account"]["rows"]
     reasons = ", ".join(f"{group['rows']:,} {group['reason']}" for group in account["rejected_by_reason"])
+    left_out = f"{rows['left_out']:,} left out, " if "left_out" in rows else ""
     return (
-        f"Rows: {rows['read']:,} read, {rows['used']:,} used, {rows['rejected']:,} rejected"
+        f"Rows: {rows['read']:,} read, {rows['used']:,} used, {left_out}{rows['rejected']:,} rejected"
         f"{reasons and f' ({reasons})'}. Kits: {account['open_kits']:,} open, "
         f"{report['kits']['cancelled']:,} cancelled, {account['single_item_kits']:,} with a single item, "
         f"{account['tied_kits']:,} with a tie for last. Arrivals before their order: "

@@ -43,11 +43,11 @@ def ledger_table(answer: dict[str, Any]) -> str:
         for row in answer["ledger"]
     ]
     introduction = (
-        f"Each row makes one item {answer['percent']:g}% faster. Part of the blame (λφ) that it sheds only "
+        f"Each row makes one item {answer['percent']:g}% faster. Part of the penalty (λφ) that it sheds only "
         f"moves to other items; the rest comes off the mean kit delay of {spoken(answer['mean_delay'])}."
     )
     return _page(
-        introduction, ("Item", "Own blame", "Others' blame", "Mean kit delay", "Most goes to"), cells
+        introduction, ("Item", "Own penalty", "Others' penalty", "Mean kit delay", "Most goes to"), cells
     )
 
 

@@ -23,7 +23,7 @@ export function Changes() {
     const title = `${alerts} ${report ? `${verb} on when the log ended` : `${many} on`}`;
     return html`
       <${Lead} title=${title}>
-        <b>Drift</b>: an item causes more delay than it used to, by more than chance explains.${" "}
+        <b>Drift</b>: an item's penalty per kit has risen by more than chance explains.${" "}
         <b>Stalled</b>: kits have waited for it far longer than is normal.
       <//>
       <${ActiveAlerts} alerts=${active} />
@@ -45,10 +45,10 @@ function Comparison({ by, before, after, change, mix, delay, rows, count }) {
       sort: "change",
       cell: (row) => html`<b class=${tone(row.change)}>${signed(row.change)}</b>`,
     },
-    { title: "From delay", hint: "φ", sort: "delay", cell: (row) => signed(row.delay) },
+    { title: "From penalty", hint: "φ", sort: "delay", cell: (row) => signed(row.delay) },
     { title: "From demand", hint: "λ", sort: "mix", cell: (row) => signed(row.mix) },
     {
-      title: "Delay caused",
+      title: "Penalty per kit",
       hint: "φ, before → after",
       kind: "extra",
       cell: (row) => `${duration(row.phi_before)} → ${duration(row.phi_after)}`,
@@ -65,7 +65,7 @@ function Comparison({ by, before, after, change, mix, delay, rows, count }) {
       <${Tile} label="Mean wait before" value=${duration(before.mean_delay)} note=${described(before)} />
       <${Tile} label="Mean wait after" value=${duration(after.mean_delay)} note=${described(after)} />
       <${Tile} label="Change" value=${signed(change)} tone=${tone(change)}
-        note="${signed(delay)} from delay (φ), ${signed(mix)} from demand (λ)" />
+        note="${signed(delay)} from penalty (φ), ${signed(mix)} from demand (λ)" />
     <//>
     <${Table} label="Two periods compared" id=${(row) => row.name} first=${10} ...${{ columns, rows, count }} />
   <//>`;

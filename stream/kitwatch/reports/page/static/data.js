@@ -37,6 +37,7 @@ export function Data() {
     <${Loaded} answer=${answer}>${(attention) => html`
       <${Rejects} byReason=${attention.rejected_by_reason} />
       <div class="columns">${Object.keys(FLAGS).map((flag) => flagged(FLAGS[flag], attention[flag]))}</div>`}<//>
+    ${account?.left_out?.length > 0 && html`<${RowsLeftOut} rows=${account.left_out} />`}
     ${account && html`<div class="columns">${account.files.map((file) => html`<${File} ...${file} />`)}</div>`}
     ${report?.left_out.length > 0 && html`<${LeftOut} />`}`;
 }
@@ -95,6 +96,18 @@ function Rejects({ byReason }) {
   ];
   return html`<${Card} title="Rejected ${noun}s" note=${rows.length > 0 && where}>
     <${Table} label="Rejected ${noun}s" empty="None." id=${(row) => row.reason} ...${{ columns, rows }} />
+  <//>`;
+}
+
+function RowsLeftOut({ rows }) {
+  const columns = [
+    { title: "File", cell: (row) => row.file },
+    { title: "Count", cell: (row) => number(row.rows) },
+    { title: "Why", kind: "text rest", cell: (row) => row.reason },
+  ];
+  const id = (row) => JSON.stringify([row.file, row.reason]);
+  return html`<${Card} title="Rows left out" note="They are sound, but neither orders nor deliveries that count.">
+    <${Table} label="Rows left out" ...${{ columns, rows, id }} />
   <//>`;
 }
 

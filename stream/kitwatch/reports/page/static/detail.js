@@ -25,7 +25,7 @@ export function Detail() {
     answer.data && (answer.data.period === "window" ? answer.data.window : answer.data.all_time);
   const when = periodWords(period, plant);
   const standing = figures
-    ? `Number ${number(figures.rank)} of ${counted(figures.of, by)} by the wait caused (${when}).`
+    ? `Number ${number(figures.rank)} of ${counted(figures.of, by)} by penalty (${when}).`
     : answer.data && `It is in no completed kit (${when}).`;
   return html`
     <${Lead} title=${html`<span class="muted">${capital(by)}</span> <bdi>${name}</bdi>`}>${standing}<//>
@@ -48,10 +48,10 @@ function Figures({ figures, by, period, all_time }) {
       note=${ever ? `${say(ever[field])} all time` : note} />`;
   return html`<${Tiles}>
     ${tile("Share of the wait", "share", percent, `${duration(figures.penalty)} in all`)}
-    ${tile("Delay caused per kit (φ)", "phi", duration, "charged only when it comes last")}
+    ${tile("Penalty per kit (φ)", "phi", duration, "only when it comes last")}
     ${tile("Kits that need it (λ)", "lambda", percent, counted(figures.kits, "kit"))}
     ${tile("Its own mean delay", "mean_delay", duration, "whether last or not")}
-    ${by === "item" && tile("Stock would save", "recoverable", duration, "its lead over the runner-up, in all")}
+    ${by === "item" && tile("Recoverable", "recoverable", duration, "its lead over the runner-up, in all")}
   <//>`;
 }
 
@@ -67,7 +67,7 @@ function Waiting({ waiting, onMore }) {
 
 function MostDelayed({ most_delayed: rows, trend }) {
   const title = "Kits it delayed most";
-  const note = `Items that tie for last share the charge.${heldSince(trend, usePage().plant)}`;
+  const note = `Items that tie for last share the penalty.${heldSince(trend, usePage().plant)}`;
   return html`<${Card} title=${title} note=${note}>
     <${Kits} label=${title} empty="It held up no kit." rows=${rows} show=${["completed", "wait", "penalty"]} />
   <//>`;
@@ -79,7 +79,7 @@ function Partners({ by, partners: rows, partner_count: count }) {
   const columns = [
     { title: capital(other), cell: (row) => html`<${Name} by=${other} name=${row[other]} />` },
     {
-      title: "Wait caused",
+      title: "Penalty",
       kind: "text",
       cell: (row) => html`<${Bar} isLong part=${row.penalty / rows[0].penalty}>${duration(row.penalty)}<//>`,
     },

@@ -31,7 +31,7 @@ const COLUMNS = {
   },
   age: { title: "Open for", isDate: true, cell: (row) => duration(row.age) },
   wait: { title: "Wait", cell: (row) => duration(isOpen(row) ? row.age : row.delay) },
-  penalty: { title: "Charged", cell: (row) => duration(row.penalty) },
+  penalty: { title: "Penalty", cell: (row) => duration(row.penalty) },
   lacks: { title: "Still lacks", kind: "text", cell: lacks },
   cause: {
     title: "Lacks, or came last",

@@ -72,7 +72,7 @@ function Items({ kit }) {
         html`<${Bar} isLong part=${row.taken / longest} tone=${tone(row)}>${duration(row.taken)}<//>`,
     },
     {
-      title: "Charged",
+      title: "Penalty",
       cell: (row) =>
         row.isMissing
           ? html`<b class="bad">missing</b>`

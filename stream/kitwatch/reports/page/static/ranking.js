@@ -27,7 +27,7 @@ export function Ranking({ ranking: { by, period, rows, count }, alerts, onMore }
       cell: (row) => html`<${Bar} part=${row.share / largest}>${percent(row.share)}<//>`,
     },
     {
-      title: isLine ? "Mean wait" : "Delay caused",
+      title: isLine ? "Mean wait" : "Penalty",
       hint: "per kit, φ",
       sort: "phi",
       cell: (row) => html`<${Arrow} row=${row} />${duration(row.phi)}`,
@@ -52,8 +52,8 @@ export function Ranking({ ranking: { by, period, rows, count }, alerts, onMore }
       cell: (row) => duration(row.mean_delay),
     },
     by === "item" && {
-      title: "Stock would save",
-      hint: "in all",
+      title: "Recoverable",
+      hint: "by stock, in all",
       sort: "recoverable",
       kind: "extra",
       cell: (row) => duration(row.recoverable),
@@ -67,7 +67,7 @@ export function Ranking({ ranking: { by, period, rows, count }, alerts, onMore }
   const choice =
     Object.keys(options).length > 1 &&
     html`<${Choice} label="Rank" field="by" value=${by} options=${options} />`;
-  const note = "A kit's whole wait is charged to the item that came last.";
+  const note = "A kit's whole wait is charged to the item that came last: that is its penalty.";
   const title = "Who holds up the kits";
   return html`<${Card} title=${title} note=${note} action=${choice}>
     <${Table} label=${title} id=${(row) => row[by]} first=${RANKED_AT_FIRST} ...${{ columns, rows, count, onMore }} />

@@ -91,7 +91,7 @@ function Stack({ trend }) {
 /** Of one item or supplier. */
 export function OwnTrends({ trend }) {
   const delays = [
-    { label: "Delay caused per kit (φ)", values: trend.phi, colour: "series-2" },
+    { label: "Penalty per kit (φ)", values: trend.phi, colour: "series-2" },
     { label: "Its own mean delay", values: trend.mean_delay, colour: "series-1" },
   ];
   const demand = [{ label: "Kits that need it (λ)", values: trend.lambda, colour: "series-3" }];
