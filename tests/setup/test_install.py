@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pytest
 
+from kitwatch.cli.main import _COMMANDS as COMMANDS
 from tests.commands import kitwatch
 from tests.running import Run
-from tests.tools import require
+from tests.tools import not_quick, require
 from tests.waiting import wait_for
 
 ROOT = Path(__file__).parents[2]
@@ -31,6 +32,7 @@ def git_url(_):
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize("source", [built_wheel, git_url])
 def test_an_installed_copy_runs_a_demo_that_keeps_moving(source, tmp_path):
+    not_quick("a package index")
     venv = tmp_path / "venv"
     subprocess.run([sys.executable, "-m", "venv", venv], check=True)
     install = [
@@ -53,11 +55,11 @@ def test_an_installed_copy_runs_a_demo_that_keeps_moving(source, tmp_path):
         assert demo.stop() == 0
 
 
-@pytest.mark.parametrize(
-    "command", ["", "demo", "run", "publish", "replay", "recommend", "whatif", "simulate"]
-)
-def test_help_imports_nothing_heavy(command):
-    imported = kitwatch(*command.split(), "--help", env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+@pytest.mark.parametrize("command", ["", *COMMANDS])
+def test_help_imports_nothing_heavy_and_cites_no_docs(command):
+    helped = kitwatch(*command.split(), "--help", env={"PYTHONPROFILEIMPORTTIME": "1"})
+    assert "docs/" not in helped.stdout  # a wheel has none
+    imported = helped.stderr
     assert "argparse" in imported
     assert [
         name for name in ("numpy", "polars", "faust", "aiohttp", "kafka", "msgspec") if f" {name}" in imported

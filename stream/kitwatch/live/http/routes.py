@@ -8,7 +8,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from kitwatch.live.http.access import add_headers, guard, refusal
-from kitwatch.live.http.intake import post_events
+from kitwatch.live.http.intake import HANDLER_ARGS, post_events
 from kitwatch.live.pipeline import Pipeline
 from kitwatch.model.limits import MAX_REQUEST_BYTES
 from kitwatch.reports.json.report import build_report
@@ -21,7 +21,9 @@ _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 def make_app(pipeline: Pipeline) -> web.Application:
     routes = _Routes(pipeline)
     middlewares = guard(pipeline.settings), _errors_as_json
-    app = web.Application(middlewares=middlewares, client_max_size=MAX_REQUEST_BYTES + 1)
+    app = web.Application(
+        middlewares=middlewares, handler_args=HANDLER_ARGS, client_max_size=MAX_REQUEST_BYTES + 1
+    )
     app.on_response_prepare.append(add_headers)
     app.add_routes(
         [

@@ -22,6 +22,6 @@ def kit_fields(kit: Kit, revision: int, measure_from: MeasureFrom) -> dict[str, 
     return fields | {
         "status": _STATUS[kit.status],
         "missing": [item["item"] for item in fields["items"] if item["arrived_at"] is None],
-        "unmatched": kit.unmatched_items(),
+        "unmatched": sorted(kit.unmatched),
         "events": [event_fields(kit.id, event) for event in events],
     }
