@@ -6,7 +6,7 @@ import numpy as np
 
 from kitwatch.alerts.drift import Drift
 from kitwatch.alerts.rises import evidence
-from kitwatch.alerts.running_sums import DELAY_ROOTS, PENALTY_ROOTS, Ledger, roots
+from kitwatch.alerts.running_sums import DELAY_ROOTS, PENALTY_ROOTS, roots
 from kitwatch.indices.totals import Totals
 from kitwatch.model.attribution import attribute
 from kitwatch.model.columns import Int64, KitColumns, Names
@@ -24,12 +24,13 @@ class Inherited(NamedTuple):
     recent: float
 
 
-def inherited(drift: Drift, item: int, kits: KitColumns, ledger: Ledger, names: Names) -> Inherited | None:
+def inherited(
+    drift: Drift, item: int, before: KitColumns, recent: KitColumns, names: Names
+) -> Inherited | None:
     """None if the item's own delays rose by more than those of the rest of its kits fell."""
     own, phi = (evidence(drift.before, drift.recent, sums) for sums in (DELAY_ROOTS, PENALTY_ROOTS))
     if own >= phi:
         return None
-    before, recent = (kits.take(ledger.kits(drift.episode.series, ticks)) for ticks in drift.stretches)
     rest_before, rest_recent = _rest(before, item), _rest(recent, item)
     if own >= evidence(rest_recent, rest_before, 1):
         return None

@@ -1,16 +1,22 @@
 """The waits that outlasted what is usual for their item, and what they say at any tick."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from kitwatch.alerts.norms import OLDEST, norms_of
 from kitwatch.alerts.ordering import distinct
 from kitwatch.alerts.series import Block
-from kitwatch.alerts.ticks import BASELINE, PERIOD, STEPS, Floats, rounded_up
+from kitwatch.alerts.ticks import BASELINE, BASELINE_CYCLES, CYCLE, PERIOD, STEPS, Floats, rounded_up
+from kitwatch.alerts.usual import Cycles
 from kitwatch.alerts.watch import Watch
+from kitwatch.indices.sums import group
 from kitwatch.model.columns import Int64, Mask
 
+#: In ticks. An older wait belongs to a forgotten kit, which the backlog shows.
+OLDEST = BASELINE
+#: With too few past deliveries to go by, an item gets this many times as long as the plant's slow kits.
+_UNKNOWN_ITEM = 2
 #: In ticks: the longest time between two looks at an overdue wait.
 LOOK_AGAIN = 3 * PERIOD
 #: Only so many of a series' latest overdue waits are weighed.
@@ -27,7 +33,7 @@ class Overdue:
     def __init__(self, watch: Watch, block: Block) -> None:
         self._watch, self._block = watch, block
         self._span = watch.now * STEPS + 2
-        norms = norms_of(watch, block)
+        norms = _norms_of(watch, block)
         deadline = watch.closures.after(block.ordered_at, norms.limit.take(norms.of_row))
         #: Per row of the block.
         self._deadline = deadline = np.maximum(deadline, block.clock)
@@ -128,3 +134,36 @@ class Overdue:
     def _key(self, series: Int64 | int, ticks: Int64) -> Int64:
         keys: Int64 = series * self._span + np.maximum(ticks, 0) * STEPS
         return keys
+
+
+class _Norms(NamedTuple):
+    """How long a wait may last, by the baseline before its order: one for each series and cycle with one."""
+
+    #: Which of them each row of the block goes by.
+    of_row: Int64
+    #: In microseconds of working time.
+    limit: Int64
+    #: How fast a wait grows rarer, in nats per microsecond.
+    rarity: Floats
+
+
+def _norms_of(watch: Watch, block: Block) -> _Norms:
+    ordered = watch.ticks(block.ordered_at) // CYCLE
+    first = int(ordered.min())
+    ended = np.maximum(watch.ticks(block.arrived) // CYCLE, ordered) - first
+    span = int(ended.max()) + 1 + BASELINE_CYCLES
+    waits = watch.closures.worked(block.ordered_at, block.arrived) // watch.step
+    delivered = Cycles(block.series * span + ended, waits)
+
+    keys, of_row = group(block.series, ordered - first)
+    series, cycle = keys >> 32, (keys & 0xFFFFFFFF) + first
+    cycles, of_norm = np.unique(cycle, return_inverse=True)
+    own, plant = delivered.usual(series * span + cycle - first), watch.waits.usual(cycles)
+    known = own.cycles > 1
+    unknown_long = _UNKNOWN_ITEM * np.maximum(plant.long[of_norm], own.long * own.cycles)
+    long = np.clip(np.where(known, own.long, unknown_long), STEPS, OLDEST * STEPS)
+    share = np.where(known, own.long_share, plant.long_share[of_norm])
+    limit = np.maximum(long, watch.settings.stall_factor * own.median * known)
+    judged = ((plant.cycles > 1) & watch.is_mature(cycles * CYCLE))[of_norm]
+    limit = np.where(judged, np.minimum(limit, OLDEST * STEPS), OLDEST * STEPS)
+    return _Norms(of_row, limit.astype(np.int64) * watch.step, -np.log(share) / (long * watch.step))

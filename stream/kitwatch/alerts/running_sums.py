@@ -8,8 +8,8 @@ from kitwatch.alerts.ticks import BASELINE
 from kitwatch.alerts.watch import Watch
 from kitwatch.model.columns import Int64, KitColumns
 
-# The sums, along the first axis of what `Ledger.between` gives, in microseconds of working time. The tests
-# work on square roots, which are far less skewed; the sum of their squares is the plain sum that comes next.
+# The sums, along the first axis of what `RunningSums.between` gives, in microseconds of working time. The
+# tests work on square roots, which are far less skewed; the sum of their squares is the sum that comes next.
 KITS, PENALTY_ROOTS, PENALTY, DELAY_ROOTS, DELAY = range(5)
 
 #: In ticks. A kit with a longer delay most likely has a mistyped year, and would drown all the others.
@@ -24,9 +24,11 @@ def ties(kits: KitColumns) -> Int64:
     return np.diff(np.searchsorted(last, kits.first_row), append=len(last))
 
 
-class Ledger:
+class RunningSums:
+    """What the tests weigh. Its penalties are in working time, and a tie's odd microseconds are dropped."""
+
     def __init__(self, watch: Watch, tied: Int64, block: Block) -> None:
-        self._tied, self._block = tied, block
+        self._block = block
         self._span = watch.now + 1
         plausible = block.completed_at - block.clock <= _LONGEST_DELAY * watch.tick
         self._rows = rows = np.flatnonzero(plausible & (block.completed <= watch.now))
@@ -61,17 +63,8 @@ class Ledger:
         return np.where((first >= 0) & (ago <= ticks), ago, self._span)
 
     def kits(self, series: int, ticks: tuple[int, int]) -> Int64:
-        return self._block.kit[self._rows_of(series, ticks)]
-
-    def means(self, series: int, ticks: tuple[int, int]) -> tuple[float, float]:
-        """φ and the mean delay as reports give them, with closures left in."""
-        block, rows = self._block, self._rows_of(series, ticks)
-        delay = np.maximum(block.arrived[rows] - block.clock[rows], 0)
-        penalty = delay * (block.arrived[rows] == block.completed_at[rows]) // self._tied[block.kit[rows]]
-        return sum(penalty.tolist()) / len(rows), sum(delay.tolist()) / len(rows)
-
-    def _rows_of(self, series: int, ticks: tuple[int, int]) -> Int64:
-        return self._rows[slice(*self._places(series, np.array(ticks)))]
+        """The series' kits that completed after the first tick and by the second."""
+        return self._block.kit[self._rows[slice(*self._places(series, np.array(ticks)))]]
 
     def _places(self, series: Int64 | int, ticks: Int64) -> Int64:
         return np.searchsorted(self._keys, series * self._span + np.maximum(ticks, 0), "right")

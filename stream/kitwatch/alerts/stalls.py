@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kitwatch.alerts.episodes import WEAK_FOR, Episode, episodes
-from kitwatch.alerts.norms import OLDEST
-from kitwatch.alerts.overdue import LOOK_AGAIN, Overdue
+from kitwatch.alerts.overdue import LOOK_AGAIN, OLDEST, Overdue
 from kitwatch.alerts.series import Block
 from kitwatch.alerts.ticks import BASELINE, CYCLE, PERIOD, Floats
 from kitwatch.alerts.watch import Watch

@@ -20,7 +20,7 @@ def tick_length(settings: AlertSettings) -> int:
 
 
 class Watch:
-    """At least one of the kits must be completed."""
+    """The kits on the alerts' clock, and the evidence that an alert needs. One kit must be completed."""
 
     def __init__(self, kits: KitColumns, now: int, settings: AlertSettings) -> None:
         self.kits = kits
@@ -52,9 +52,9 @@ class Watch:
         bar: Floats = np.log(kits * (quiet_for / (CYCLE * self.tick)))
         return bar
 
-    def settled(self, ticks: Int64) -> Mask:
+    def is_mature(self, ticks: Int64) -> Mask:
         """When a log is young only its quick kits have completed, and they are no measure of the rest."""
         places, exists = cycles_before(self.waits.keys, ticks // CYCLE)
         age = ticks - np.where(exists, self._first_order[places], NEVER).min(axis=1)
-        settled: Mask = age >= 4 * self.waits.median[places[:, 0]] // STEPS
-        return settled
+        is_mature: Mask = age >= 4 * self.waits.median[places[:, 0]] // STEPS
+        return is_mature
