@@ -66,7 +66,7 @@ def main() -> None:
 
     cases = {
         "/api/report, for scale": lambda: msgspec.json.encode(build_report(plant)),
-        "on the event loop (the still copy)": partial(StaticReport, plant),
+        "on the event loop (the static copy)": partial(StaticReport, plant),
         "trend, all time": ask(trend, period="all"),
         "trend": ask(trend),
         "outline": ask(overview.outline),

@@ -76,6 +76,11 @@ def test_names_cannot_become_formulas(replay):
     assert '"a;=5",1,1.0,' in out
 
 
+def test_json_escapes_what_a_terminal_would_obey(replay):
+    out = replay(whole_kit("k", {"\x1b\x9bÂ©": 1}), "--format", "json").out
+    assert out.strip().isprintable() and json.loads(out)["items"][0]["item"] == "\x1b\x9bÂ©"
+
+
 def test_csv_spells_out_what_a_terminal_would_obey(replay):
     names = {"\x1b[2Ja": r"\x1b[2Ja", "b\x9b\x07": r"b\x9b\x07", "c\rd": r"c\rd", "e\r\nf\tü\u200c": None}
     out = replay([event for name in names for event in whole_kit(name, {name: 1})], "--format", "csv").out

@@ -1,13 +1,13 @@
-"""`kitwatch demo`"""
+"""`kitwatch demo`: an embedded run of the built-in plant, which leaves nothing on disk."""
 
 import argparse
 import tempfile
 
-from kitwatch.cli.options import add_server_options, settings_from
+from kitwatch.cli.options import SERVER_FLAGS, add_settings, settings_from
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_server_options(parser)
+    add_settings(parser, *SERVER_FLAGS)
     parser.add_argument("--seed", type=int, default=1, help="another seed gives another history (1)")
 
 

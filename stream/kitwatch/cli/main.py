@@ -1,4 +1,7 @@
-"""The `kitwatch` command."""
+"""The `kitwatch` command. It ends with 0 if done, 1 if that could not be done, and 2 after a wrong call.
+
+`--help` must be quick, so only the chosen command's module is loaded, and it imports the rest inside `run`.
+"""
 
 import argparse
 import contextlib

@@ -6,7 +6,32 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from kitwatch.settings.schema import Settings
 
+KAFKA_FLAGS = "--brokers", "--name", "--input-topic", "--partitions"
+SERVER_FLAGS = "--host", "--port", "--log-level"
+
 _SETTING = "setting:"
+_CURVE = "recommender.curve."
+#: Each flag's setting, the name of its value, and its help.
+_FLAGS = {
+    "--measure-from": ("measure_from", "order|due", "count delay from the order (default) or the due date"),
+    "--timezone": ("timezone", "ZONE", "the zone of times that name none (UTC)"),
+    "--window": ("window", "TIME", "the sliding window of φ and λ (7d)"),
+    "--brokers": ("brokers", "HOST:PORT", "Kafka brokers, separated by commas"),
+    "--name": ("name", "NAME", "the prefix of the topics (kitwatch)"),
+    "--input-topic": ("kafka.input_topic", "TOPIC", "in place of NAME.events"),
+    "--partitions": ("kafka.partitions", "N", "for topics not yet created (4)"),
+    "--role": ("role", "all|worker|monitor", "on Kafka: join, serve the figures, or both (all)"),
+    "--data-dir": ("data_dir", "DIR", "the embedded run's data; on Kafka only a cache (kitwatch-data)"),
+    "--host": ("host", "ADDRESS", "to listen on (127.0.0.1); others need a token"),
+    "--port": ("port", "PORT", "to listen on (8480); 0 takes a free one"),
+    "--log-level": ("log_level", "LEVEL", "error, warning, info (default), or debug for each request too"),
+    "--budget": ("recommender.budget", "B", "the money to split over the items, in any unit"),
+    "--method": ("recommender.method", "M", "optimal (default), greedy or proportional"),
+    "--curve": (_CURVE + "kind", "KIND", "exponential (default) or hyperbolic; points go in the config"),
+    "--floor": (_CURVE + "floor", "F", "the share of the lead time that no money removes (assumed: 0.5)"),
+    "--half-cost": (_CURVE + "half_cost", "C", "the spend that halves the rest (assumed: budget / 10)"),
+    "--cap": (_CURVE + "cap", "C", "the most that one item may get"),
+}
 
 
 def add_setting(parser: "argparse._ActionsContainer", flag: str, key: str, **options: Any) -> None:
@@ -14,46 +39,14 @@ def add_setting(parser: "argparse._ActionsContainer", flag: str, key: str, **opt
     parser.add_argument(flag, dest=_SETTING + key, default=None, **options)
 
 
+def add_settings(parser: "argparse._ActionsContainer", *flags: str) -> None:
+    for flag in flags:
+        key, metavar, text = _FLAGS[flag]
+        add_setting(parser, flag, key, metavar=metavar, help=text)
+
+
 def add_model_options(parser: argparse.ArgumentParser) -> None:
-    add_setting(
-        parser,
-        "--measure-from",
-        "measure_from",
-        metavar="order|due",
-        help="count the delay from the order (default), or only lateness past the due date",
-    )
-    add_timezone_option(parser)
-
-
-def add_timezone_option(parser: argparse.ArgumentParser) -> None:
-    add_setting(
-        parser, "--timezone", "timezone", metavar="ZONE", help="the zone of times that name none (UTC)"
-    )
-
-
-def add_kafka_options(parser: argparse.ArgumentParser) -> None:
-    add_setting(
-        parser, "--brokers", "brokers", metavar="HOST:PORT", help="Kafka brokers, separated by commas"
-    )
-    add_setting(parser, "--name", "name", metavar="NAME", help="the prefix of the topics (kitwatch)")
-    add_setting(parser, "--input-topic", "kafka.input_topic", metavar="TOPIC", help="in place of NAME.events")
-    add_setting(
-        parser, "--partitions", "kafka.partitions", metavar="N", help="for topics not yet created (4)"
-    )
-
-
-def add_server_options(parser: argparse.ArgumentParser) -> None:
-    add_setting(
-        parser, "--host", "host", metavar="ADDRESS", help="to listen on (127.0.0.1); others need a token"
-    )
-    add_setting(parser, "--port", "port", metavar="PORT", help="to listen on (8480); 0 takes a free one")
-    add_setting(
-        parser,
-        "--log-level",
-        "log_level",
-        metavar="LEVEL",
-        help="error, warning, info (default), or debug, which adds each HTTP request",
-    )
+    add_settings(parser, "--measure-from", "--timezone")
 
 
 def settings_from(args: argparse.Namespace) -> "Settings":

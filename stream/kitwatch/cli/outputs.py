@@ -1,13 +1,36 @@
-"""Files that a command writes beside its standard output."""
+"""Where a command's results go: standard output in the chosen format, and files."""
 
+import argparse
 import contextlib
 import os
+import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO, TypeAlias
 
 from kitwatch.errors import KitwatchError, UsageError
+
+_Render: TypeAlias = Callable[[dict[str, Any]], str]
+
+
+def add_format_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--format", choices=("table", "json", "csv"), default="table")
+
+
+def show(answer: dict[str, Any], args: argparse.Namespace, as_table: _Render, as_csv: _Render) -> None:
+    """A table is in the terminal's encoding; JSON and CSV are UTF-8."""
+    import msgspec
+
+    if args.format == "table":
+        data = as_table(answer).encode(sys.stdout.encoding, "backslashreplace")
+    elif args.format == "csv":
+        data = as_csv(answer).encode()
+    else:
+        # JSON must escape only the first 32 control characters, and a terminal obeys 32 more.
+        encoded = msgspec.json.encode(answer) + b"\n"
+        data = re.sub(rb"\xc2([\x80-\x9f])", lambda control: rb"\u%04x" % ord(control[1]), encoded)
+    sys.stdout.buffer.write(data)
 
 
 @contextlib.contextmanager

@@ -1,11 +1,11 @@
-"""`kitwatch publish`"""
+"""`kitwatch publish`: files to a live run, with every record confirmed."""
 
 import argparse
 import math
 import sys
 
 from kitwatch.cli.inputs import add_input_options, outgoing_from
-from kitwatch.cli.options import add_kafka_options, settings_from
+from kitwatch.cli.options import KAFKA_FLAGS, add_settings, settings_from
 from kitwatch.errors import KitwatchError, UsageError
 
 _EXAMPLES = 5
@@ -13,7 +13,7 @@ _EXAMPLES = 5
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_input_options(parser)
-    add_kafka_options(parser)
+    add_settings(parser, *KAFKA_FLAGS)
     parser.add_argument("--url", help="an embedded run, such as http://127.0.0.1:8480")
     parser.add_argument(
         "--speed", type=float, metavar="X", help="play X seconds of the log each second (default: flat out)"

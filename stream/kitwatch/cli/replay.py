@@ -3,13 +3,14 @@
 import argparse
 import contextlib
 import sys
+from functools import partial
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from kitwatch.cli.inputs import add_input_options, add_selection_options, replay_from, selection_from
 from kitwatch.cli.memory import reading_once
 from kitwatch.cli.options import add_setting, settings_from
-from kitwatch.cli.outputs import output_file
+from kitwatch.cli.outputs import add_format_option, output_file, show
 from kitwatch.errors import UsageError
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--format", choices=("table", "json", "csv"), default="table")
+    add_format_option(parser)
     parser.add_argument("--by", choices=("item", "supplier", "line"), default="item", help="what to rank")
     parser.add_argument("--top", type=int, default=10, metavar="N", help="rows in the table (10; 0 is all)")
     parser.add_argument(
@@ -46,6 +47,8 @@ def _replay(args: argparse.Namespace) -> int:
     from kitwatch.model.revisions import encode_revisions
     from kitwatch.reports.json.comparison import build_comparison
     from kitwatch.reports.json.report import build_report
+    from kitwatch.reports.terminal.csv import report_csv
+    from kitwatch.reports.terminal.report import report_text
 
     settings = settings_from(args)
     names = args.html, args.kits, args.openmetrics
@@ -73,23 +76,13 @@ def _replay(args: argparse.Namespace) -> int:
         if history:
             _write_history(history, plant, args.openmetrics)
     if "-" not in given:
-        _print(report, args)
+        show(
+            report,
+            args,
+            partial(report_text, by=args.by, top=args.top or None),
+            partial(report_csv, by=args.by),
+        )
     return 0
-
-
-def _print(report: dict[str, Any], args: argparse.Namespace) -> None:
-    import msgspec
-
-    from kitwatch.reports.terminal.csv import report_csv
-    from kitwatch.reports.terminal.report import report_text
-
-    if args.format == "json":
-        sys.stdout.buffer.write(msgspec.json.encode(report) + b"\n")
-    elif args.format == "csv":
-        sys.stdout.buffer.write(report_csv(report, args.by).encode())
-    else:
-        text = report_text(report, args.by, args.top or None)
-        sys.stdout.buffer.write(text.encode(sys.stdout.encoding, "backslashreplace"))
 
 
 def _write_html(out: BinaryIO, plant: "Plant", report: dict[str, Any]) -> None:

@@ -1,43 +1,14 @@
-"""`kitwatch run`"""
+"""`kitwatch run`: a live pipeline and its server, until a signal ends them."""
 
 import argparse
 
-from kitwatch.cli.options import (
-    add_kafka_options,
-    add_model_options,
-    add_server_options,
-    add_setting,
-    settings_from,
-)
+from kitwatch.cli.options import KAFKA_FLAGS, SERVER_FLAGS, add_setting, add_settings, settings_from
 from kitwatch.errors import UsageError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_kafka_options(parser)
-    add_setting(
-        parser,
-        "--role",
-        "role",
-        metavar="all|worker|monitor",
-        help="on Kafka: join, serve the figures, or both (all)",
-    )
-    add_server_options(parser)
-    add_setting(
-        parser,
-        "--data-dir",
-        "data_dir",
-        metavar="DIR",
-        help="the embedded run's data; on Kafka only a cache (kitwatch-data)",
-    )
-    add_model_options(parser)
-    add_setting(parser, "--window", "window", metavar="TIME", help="the sliding window of φ and λ (7d)")
-    add_setting(
-        parser,
-        "--budget",
-        "recommender.budget",
-        metavar="B",
-        help="the budget that the periodic recommender splits",
-    )
+    add_settings(parser, *KAFKA_FLAGS, "--role", *SERVER_FLAGS, "--data-dir")
+    add_settings(parser, "--measure-from", "--timezone", "--window", "--budget")
     add_setting(
         parser,
         "--accept-lost-input",

@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Iterable
 
-from kitwatch.cli.options import add_timezone_option, settings_from
+from kitwatch.cli.options import add_settings, settings_from
 from kitwatch.errors import UsageError
 
 #: Far enough back that 700,000 kits of the built-in plant end in the past.
@@ -28,11 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=1, metavar="S", help="the same seed, the same log (1)")
     parser.add_argument("--start", default=_START, metavar="DATE", help=f"when the plant opens ({_START})")
     parser.add_argument("--plant", metavar="FILE", help="a YAML description of another plant")
-    add_timezone_option(parser)
+    add_settings(parser, "--timezone")
 
 
 def run(args: argparse.Namespace) -> int:
     from kitwatch.model.times import DAY, parse_instant
+    from kitwatch.settings.values import Duration
     from kitwatch.simulator.plant import load_plant
     from kitwatch.simulator.simulation import simulate
 
@@ -46,20 +47,15 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError(f"--start: {args.start!r} {error}") from None
     plant = load_plant(args.plant)
     if args.live:
-        first_day = max(_now() - _history(args.history or _HISTORY) - start, 0) // DAY
+        try:
+            history = Duration.parse(args.history or _HISTORY)
+        except ValueError as error:
+            raise UsageError(f"--history: {error}") from None
+        first_day = max(_now() - history - start, 0) // DAY
         _write_live(simulate(plant, start, args.seed, first_day=first_day))
     else:
         _write(simulate(plant, start, args.seed, kits=_KITS if args.kits is None else args.kits))
     return 0
-
-
-def _history(text: str) -> int:
-    from kitwatch.settings.values import Duration
-
-    try:
-        return Duration.parse(text)
-    except ValueError as error:
-        raise UsageError(f"--history: {error}") from None
 
 
 def _write(events: Iterable[tuple[int, bytes]]) -> None:

@@ -5,24 +5,14 @@ import contextlib
 
 from kitwatch.cli.inputs import add_input_options, add_selection_options, replay_from
 from kitwatch.cli.options import settings_from
+from kitwatch.cli.outputs import add_format_option, show
 from kitwatch.errors import UsageError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--item",
-        action="append",
-        default=[],
-        metavar="NAME",
-        help="an item that gets faster; may be repeated",
-    )
-    parser.add_argument(
-        "--supplier",
-        action="append",
-        default=[],
-        metavar="NAME",
-        help="a supplier whose deliveries all get faster; may be repeated",
-    )
+    for flag, what in (("--item", "an item that gets"), ("--supplier", "a supplier whose deliveries get")):
+        text = f"{what} faster; may be repeated"
+        parser.add_argument(flag, action="append", default=[], metavar="NAME", help=text)
     parser.add_argument(
         "--faster",
         type=_percent,
@@ -34,30 +24,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="take the items one at a time and show where the penalty moves (the default if none is named)",
     )
-    parser.add_argument("--format", choices=("table", "json", "csv"), default="table")
+    add_format_option(parser)
     add_input_options(parser)
     add_selection_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    import json
-
-    from kitwatch.reports.json import whatif
-    from kitwatch.reports.terminal import whatif as whatif_tables
+    from kitwatch.reports.json.whatif import LEDGER_PERCENT, WHATIF_PERCENT, ledger_for, whatif_for
+    from kitwatch.reports.terminal.csv import ledger_csv, whatif_csv
+    from kitwatch.reports.terminal.whatif import ledger_table, whatif_table
 
     if args.ledger and args.supplier:
         raise UsageError("the ledger has a row for each item; leave out --ledger or --supplier")
     plant = replay_from(args, settings_from(args)).plant
     if args.ledger or not (args.item or args.supplier):
-        answer = whatif.ledger_for(plant, args.item, args.faster or whatif.LEDGER_PERCENT)
-        as_table, as_csv = whatif_tables.ledger_table, whatif_tables.ledger_csv
+        show(ledger_for(plant, args.item, args.faster or LEDGER_PERCENT), args, ledger_table, ledger_csv)
     else:
-        answer = whatif.whatif_for(plant, args.item, args.supplier, args.faster or whatif.WHATIF_PERCENT)
-        as_table, as_csv = whatif_tables.whatif_table, whatif_tables.whatif_csv
-    if args.format == "csv":
-        print(as_csv(answer), end="")
-    else:
-        print(json.dumps(answer) if args.format == "json" else as_table(answer))
+        answer = whatif_for(plant, args.item, args.supplier, args.faster or WHATIF_PERCENT)
+        show(answer, args, whatif_table, whatif_csv)
     return 0
 
 

@@ -1,1 +1,1 @@
-"""What people and scrapers see. `json` works out the answers; the other packages only show them."""
+"""`json` works out the answers from a plant; `terminal`, `metrics` and `page` only show them."""

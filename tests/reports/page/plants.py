@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from aiohttp import web
 from playwright.sync_api import expect
 
+from kitwatch.live.http.page_routes import page_routes
 from kitwatch.replay.replay import replay
 from kitwatch.reports.page.html_report import render_html
-from kitwatch.reports.page.routes import routes
 from kitwatch.settings.schema import Settings
 from tests.events import DAY, arrival, cancel, order
 
@@ -105,7 +105,7 @@ def follow_odd_names(page):
 def serving(source):
     """The page's routes alone, for states in which a real run is hard to hold. Yields the address."""
     app = web.Application()
-    app.add_routes(routes(source))
+    app.add_routes(page_routes(source))
     loop, runner = asyncio.new_event_loop(), web.AppRunner(app, shutdown_timeout=1)
     thread = threading.Thread(target=loop.run_forever)
     thread.start()

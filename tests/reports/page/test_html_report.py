@@ -6,7 +6,7 @@ import sys
 import pytest
 from playwright.sync_api import expect
 
-from kitwatch.reports.page import saved_answers as snapshot
+from kitwatch.reports.json import saved_answers
 from tests.commands import kitwatch
 from tests.reports.metrics.plants import plant_of as plant_of_kits
 from tests.reports.metrics.plants import random_kits
@@ -69,7 +69,7 @@ def test_odd_names_stay_text_with_scripts_on_or_off(visit, tmp_path):
 
 
 def test_a_long_log_gives_a_bounded_file_that_says_what_it_left_out(visit, tmp_path, monkeypatch):
-    monkeypatch.setattr(snapshot, "PART_BYTES", 100_000)
+    monkeypatch.setattr(saved_answers, "PART_BYTES", 100_000)
     sizes = []
     for kits in (2_000, 8_000):
         url = write_report(tmp_path, plant_of_kits(random_kits(kits, items=1_200, lines=20)))

@@ -1,4 +1,4 @@
-"""Who may ask for what.
+"""Who may ask for what, and the form of every answer.
 
 On loopback the danger is a foreign web page in the user's own browser: it can send a request (so the
 Origin is checked) or point its own name at 127.0.0.1 (so the Host is). Elsewhere a token is needed.
@@ -12,6 +12,7 @@ import secrets
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
@@ -57,7 +58,14 @@ async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
     response.headers.setdefault("Cache-Control", "no-store")
 
 
+def answer(body: object, status: int = 200) -> web.Response:
+    """`body` is JSON already if it is bytes."""
+    data = body if isinstance(body, bytes) else msgspec.json.encode(body)
+    return web.Response(body=data, status=status, content_type="application/json")
+
+
 def refusal(status: int, message: str) -> web.Response:
+    # The message may quote bytes that are no text, which only this encoder can escape.
     return web.json_response({"error": message}, status=status)
 
 

@@ -1,19 +1,17 @@
-"""The HTTP routes of a running pipeline."""
+"""The HTTP routes of a running pipeline. docs/routes.md describes them."""
 
 from functools import partial
-from typing import Any
 
-import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from kitwatch.live.http.access import add_headers, guard, refusal
+from kitwatch.live.http.access import add_headers, answer, guard, refusal
 from kitwatch.live.http.intake import HANDLER_ARGS, post_events
+from kitwatch.live.http.page_routes import page_routes
 from kitwatch.live.pipeline import Pipeline
 from kitwatch.model.limits import MAX_REQUEST_BYTES
 from kitwatch.reports.json.report import build_report
 from kitwatch.reports.metrics.exporter import Exporter
-from kitwatch.reports.page import routes as page
 
 _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -35,7 +33,7 @@ def make_app(pipeline: Pipeline) -> web.Application:
             web.get(r"/api/kits/{id:[\s\S]+}", routes.kit),
             web.get("/api/recommendation", routes.recommendation),
             web.post("/events", partial(post_events, pipeline)),
-            *page.routes(pipeline),
+            *page_routes(pipeline),
         ]
     )
     return app
@@ -60,11 +58,11 @@ class _Routes:
         self._exporter = Exporter(pipeline, pipeline.settings)
 
     async def alive(self, _: web.Request) -> web.Response:
-        return _json({"alive": True})
+        return answer({"alive": True})
 
     async def ready(self, _: web.Request) -> web.Response:
         waiting = self._pipeline.health().waiting
-        return _json({"ready": not waiting, "waiting": waiting}, 503 if waiting else 200)
+        return answer({"ready": not waiting, "waiting": waiting}, 503 if waiting else 200)
 
     async def metrics(self, _: web.Request) -> web.Response:
         return web.Response(body=self._exporter.render(), headers={"Content-Type": _METRICS_TYPE})
@@ -76,7 +74,7 @@ class _Routes:
         if self._pipeline.monitor is not None:
             await self._pipeline.monitor.settle()
         plant = self._pipeline.plant()
-        return self._no_figures() if plant is None else _json(build_report(plant, by))  # type: ignore[arg-type]
+        return self._no_figures() if plant is None else answer(build_report(plant, by))  # type: ignore[arg-type]
 
     async def kit(self, request: web.Request) -> web.Response:
         kit = request.match_info.get("id") or request.query.get("id")
@@ -90,19 +88,15 @@ class _Routes:
             return refusal(503, "the broker did not answer in time")
         if fields is None:
             return refusal(404, "no such kit is held: it was never seen, or it closed long ago and expired")
-        return _json(fields)
+        return answer(fields)
 
     async def recommendation(self, _: web.Request) -> web.Response:
         if self._pipeline.plant() is None:
             return self._no_figures()
         state = self._pipeline.recommending
-        return refusal(404, state.why_none) if state.latest is None else _json(state.latest)
+        return refusal(404, state.why_none) if state.latest is None else answer(state.latest)
 
     def _no_figures(self) -> web.Response:
         if self._pipeline.settings.role == "worker":
             return refusal(404, "this process is only a worker; ask one whose role is monitor or all")
         return refusal(503, "the figures are being restored; try again shortly")
-
-
-def _json(value: Any, status: int = 200) -> web.Response:
-    return web.Response(body=msgspec.json.encode(value), status=status, content_type="application/json")

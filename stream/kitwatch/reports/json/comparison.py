@@ -1,7 +1,6 @@
-"""Two periods side by side, as the report's `comparison`. Times are in seconds."""
+"""Two periods side by side, as the report's `comparison`."""
 
 from math import fsum
-from typing import Any
 
 from kitwatch.errors import KitwatchError
 from kitwatch.indices.comparison import compare
@@ -9,17 +8,16 @@ from kitwatch.indices.totals import By, Totals
 from kitwatch.model.columns import KitColumns, Names
 from kitwatch.model.times import SECOND
 from kitwatch.replay.selection import Selection
-from kitwatch.reports.json.report import headline
+from kitwatch.reports.json import Fields
+from kitwatch.reports.json.report import headline, vocabulary
 
 
-def build_comparison(
-    kits: KitColumns, names: Names, spans: tuple[Selection, Selection], by: By
-) -> dict[str, Any]:
+def build_comparison(kits: KitColumns, names: Names, spans: tuple[Selection, Selection], by: By) -> Fields:
     """The rows go by the size of their part in the change."""
     totals = [Totals(period.completed(kits)) for period in spans]
     periods = [_period(period, total) for period, total in zip(spans, totals, strict=True)]
-    named = {"item": names.items, "supplier": names.suppliers, "line": names.lines}[by].names
-    rows: list[dict[str, Any]] = [
+    named = vocabulary(names, by).names
+    rows: list[Fields] = [
         {
             "name": named[code],
             "change": (shift.mix + shift.delay) / SECOND,
@@ -43,7 +41,7 @@ def build_comparison(
     }
 
 
-def _period(period: Selection, totals: Totals) -> dict[str, Any]:
+def _period(period: Selection, totals: Totals) -> Fields:
     overall, span = totals.overall(), period.fields()
     if not overall.kits:
         since, until = span["from"] or "the start", span["until"] or "the end"

@@ -6,60 +6,61 @@ from kitwatch.indices.backlog import oldest, waiting_for
 from kitwatch.indices.blame import Deliveries, Party, deliveries, most_delayed
 from kitwatch.indices.sums import Sums
 from kitwatch.model.times import SECOND
-from kitwatch.reports.json.backlog import open_kits, wait_rows
-from kitwatch.reports.json.kit_lists import kit_rows
-from kitwatch.reports.json.static_report import WINDOWS_IN_A_TREND, Fields, Period, Query, StaticReport
-from kitwatch.reports.json.trends import own_trend, party
+from kitwatch.reports.json import Fields
+from kitwatch.reports.json.kit_lists import kit_rows, open_kits, wait_rows
+from kitwatch.reports.json.report import vocabulary
+from kitwatch.reports.json.static_report import WINDOWS_IN_A_TREND, Period, Query, StaticReport
+from kitwatch.reports.json.trends import own_trend
 
 _MOST_DELAYED = 10
 _PARTNERS = 25
 
 
-def detail(still: StaticReport, query: Query) -> Fields | None:
+def detail(report: StaticReport, query: Query) -> Fields | None:
     """None for a name that was never seen."""
-    by = party(query)
-    code = still.vocabulary(by).get(query.name)
+    by = query.party
+    code = vocabulary(report.plant.names, by).get(query.name)
     if code is None:
         return None
-    selection = still.kits(query)
-    over_time = deliveries(still.kits(query, WINDOWS_IN_A_TREND), by, code)
+    selection = report.kits(query)
+    over_time = deliveries(report.kits(query, WINDOWS_IN_A_TREND), by, code)
     found = over_time.within(selection)
     kits, penalties = most_delayed(selection, found, _MOST_DELAYED)
     return {
         "by": by,
         "name": query.name,
-        "period": still.period(query),
-        "window": _figures(still, query, "window") if still.is_dated else None,
-        "all_time": _figures(still, query, "all"),
-        "trend": own_trend(still, query, over_time),
-        "waiting": _waiting(still, query, code) if by == "item" else None,
+        "period": report.period(query),
+        "window": _figures(report, query, "window") if report.is_dated else None,
+        "all_time": _figures(report, query, "all"),
+        "trend": own_trend(report, query, over_time),
+        "waiting": _waiting(report, query, code) if by == "item" else None,
         "most_delayed": [
             row | {"penalty": penalty / SECOND}
-            for row, penalty in zip(kit_rows(still.plant, kits), penalties.tolist(), strict=True)
+            for row, penalty in zip(kit_rows(report.plant, kits), penalties.tolist(), strict=True)
         ],
-        **_partners(still, found, "supplier" if by == "item" else "item"),
+        **_partners(report, found, "supplier" if by == "item" else "item"),
     }
 
 
-def _figures(still: StaticReport, query: Query, period: Period) -> Fields | None:
-    by = party(query)
-    rows = still.ranking(by, query, period)
+def _figures(report: StaticReport, query: Query, period: Period) -> Fields | None:
+    by = query.party
+    rows = report.ranking(by, query, period)
     ranks = (rank for rank, row in enumerate(rows, 1) if row[by] == query.name)
     return next((rows[rank - 1] | {"rank": rank, "of": len(rows)} for rank in ranks), None)
 
 
-def _waiting(still: StaticReport, query: Query, code: int) -> Fields | None:
-    kits = waiting_for(open_kits(still.plant, query.line), code)
+def _waiting(report: StaticReport, query: Query, code: int) -> Fields | None:
+    kits = waiting_for(open_kits(report.plant, query.line), code)
     if not len(kits):
         return None
-    row = next(row for row in wait_rows(still.plant, kits) if row["item"] == query.name)
-    return row | {"oldest": kit_rows(still.plant, oldest(kits, query.kits))}
+    row = next(row for row in wait_rows(report.plant, kits) if row["item"] == query.name)
+    return row | {"oldest": kit_rows(report.plant, oldest(kits, query.kits))}
 
 
-def _partners(still: StaticReport, found: Deliveries, by: Party) -> Fields:
+def _partners(report: StaticReport, found: Deliveries, by: Party) -> Fields:
     """An item's suppliers, or a supplier's items."""
     sums = Sums.of(np.zeros_like(found.partner), found.partner, [None, found.penalty, found.delay])
-    names = still.vocabulary(by).names
+    names = vocabulary(report.plant.names, by).names
     rows = sorted(sums.grouped(sums.names).items(), key=lambda row: (-row[1][1], names[row[0]] or ""))
     return {
         "partner_count": len(rows),

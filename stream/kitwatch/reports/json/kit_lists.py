@@ -1,22 +1,45 @@
-"""The few kits that a list shows, from columns back to names. Times are in seconds."""
+"""Lists of kits, and the backlog: what the open ones lack."""
 
-from typing import Any
-
-import msgspec
-import numpy as np
-
-from kitwatch.indices.backlog import ages
+from kitwatch.indices.backlog import ages, oldest, waits
 from kitwatch.indices.plant import Plant
 from kitwatch.model.columns import KitColumns
-from kitwatch.model.kit import COMPLETED, OPEN, Outcome
-from kitwatch.model.revisions import Revision, encode_revisions
 from kitwatch.model.times import NEVER, SECOND, UNDATED, to_iso
+from kitwatch.reports.json import Fields
 
-#: A row names this many of the items that a kit lacks, and counts the rest.
+OLDEST_KITS = 25
+#: A kit's entry names this many of the items that it lacks, and counts the rest.
 _NAMED = 20
 
 
-def kit_rows(plant: Plant, kits: KitColumns) -> list[dict[str, Any]]:
+def backlog_fields(plant: Plant, line: str | None = None, most_kits: int = OLDEST_KITS) -> Fields:
+    """`items` has every item that open kits lack, by falling number of kits; `oldest` the oldest kits."""
+    kits = open_kits(plant, line)
+    items = sorted(wait_rows(plant, kits), key=lambda row: (-row["kits"], -row["longest"], row["item"]))
+    return {"open": len(kits), "items": items, "oldest": kit_rows(plant, oldest(kits, most_kits))}
+
+
+def open_kits(plant: Plant, line: str | None) -> KitColumns:
+    return (
+        plant.open if line is None else plant.open.select(plant.open.line == plant.names.lines.get(line, -1))
+    )
+
+
+def wait_rows(plant: Plant, kits: KitColumns) -> list[Fields]:
+    names = plant.names.items.names
+    _, *figures = waits(plant, kits)
+    return [
+        {
+            "item": names[item],
+            "kits": count,
+            "alone": alone,
+            "longest": longest / SECOND,
+            "mean": mean / SECOND,
+        }
+        for item, count, alone, longest, mean in zip(*(each.tolist() for each in figures), strict=True)
+    ]
+
+
+def kit_rows(plant: Plant, kits: KitColumns) -> list[Fields]:
     """An open kit has `age` and `missing`; a completed one has `delay` and `last`."""
     rows = []
     for at, age in enumerate(ages(plant, kits).tolist()):
@@ -38,28 +61,3 @@ def kit_rows(plant: Plant, kits: KitColumns) -> list[dict[str, Any]]:
             row |= {"last": named, "last_count": len(last)}
         rows.append(row)
     return rows
-
-
-def outcome_fields(plant: Plant, kits: KitColumns, at: int) -> dict[str, Any]:
-    """As `timeline.kit_fields`, for a kit whose events are not held: `events` is None."""
-    names, kit = plant.names, kits.take(np.array([at]))
-    is_open, clock = kit.completed_at[0] == NEVER, int(kit.clock[0])
-    outcome = Outcome(
-        kit.ids[0],
-        OPEN if is_open else COMPLETED,
-        names.lines.names[kit.line[0]],
-        int(kit.ordered_at[0]),
-        clock if plant.settings.measure_from == "due" and clock != NEVER else None,
-        [str(names.items.names[code]) for code in kit.item],
-        kit.arrived.tolist(),
-        [names.suppliers.names[code] for code in kit.supplier],
-    )
-    [record] = encode_revisions([Revision(1, outcome)], plant.settings.measure_from)
-    fields: dict[str, Any] = msgspec.json.decode(record)
-    del fields["replaces"], fields["version"], fields["revision"]
-    return fields | {
-        "status": "open" if is_open else "completed",
-        "missing": [item["item"] for item in fields["items"] if item["arrived_at"] is None],
-        "unmatched": [],
-        "events": None,
-    }

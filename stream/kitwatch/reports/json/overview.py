@@ -1,50 +1,42 @@
 """What holds up the kits: the headline, the rankings, the alerts and the state of the data."""
 
-from heapq import nsmallest
-
 import numpy as np
 
 from kitwatch.indices.totals import DELAY_BOUNDS
 from kitwatch.model.times import SECOND, to_iso
-from kitwatch.reports.json.backlog import backlog_fields
-from kitwatch.reports.json.report import alert_fields, headline
-from kitwatch.reports.json.static_report import Fields, Query, StaticReport
+from kitwatch.reports.json import Fields
+from kitwatch.reports.json.kit_lists import backlog_fields
+from kitwatch.reports.json.report import alert_fields, attention_fields, headline, kit_counts
+from kitwatch.reports.json.static_report import Query, StaticReport
 
 _PAST_ALERTS = 200
 _FLAGGED_KITS = 50
 
 
-def outline(still: StaticReport, _: Query) -> Fields:
+def outline(report: StaticReport, _: Query) -> Fields:
     """What every view needs to know about the plant."""
-    plant, settings = still.plant, still.plant.settings
-    lines = plant.totals.figures("line")
-    used = {*lines, *np.unique(plant.open.line).tolist()} - {0}
-    flagged = plant.attention
+    plant, settings = report.plant, report.plant.settings
+    used = {*plant.totals.figures("line"), *np.unique(plant.open.line).tolist()} - {0}
     return {
-        "now": to_iso(plant.now) if plant.now is not None and still.is_dated else None,
+        "now": to_iso(plant.now) if plant.now is not None and report.is_dated else None,
         "silence": plant.silence / SECOND,
-        "dated": still.is_dated,
+        "dated": report.is_dated,
         "window": settings.window / SECOND,
         "timezone": settings.timezone,
         "measure_from": settings.measure_from,
         "lines": sorted(str(plant.names.lines.names[code]) for code in used),
         "has_suppliers": bool(plant.totals.figures("supplier").keys() - {0}),
-        "kits": {
-            "completed": sum(figures.kits for figures in lines.values()),
-            "open": len(plant.open),
-            "cancelled": plant.cancelled,
-        },
+        "kits": kit_counts(plant),
         "records": plant.records,
         "rejected": sum(plant.rejected.values()),
-        "flagged": sum(map(len, (flagged.awaiting_order, flagged.unmatched, flagged.future)))
-        + plant.without_due,
+        "flagged": sum(flagged["kits"] for flagged in attention_fields(plant, 0).values()),
     }
 
 
-def overview(still: StaticReport, query: Query) -> Fields:
-    period, line = still.period(query), still.line(query)
-    totals = still.totals(period)
-    overall, ever = totals.overall(line), still.plant.totals.overall(line)
+def overview(report: StaticReport, query: Query) -> Fields:
+    period, line = report.period(query), report.line(query)
+    totals = report.totals(period)
+    overall, ever = totals.overall(line), report.plant.totals.overall(line)
     histogram = totals.histogram
     counts = histogram.grouped(histogram.names, None if line is None else histogram.lines == line)
     bounds = [*(bound / SECOND for bound in DELAY_BOUNDS), None]
@@ -53,31 +45,31 @@ def overview(still: StaticReport, query: Query) -> Fields:
         "kits": overall.kits,
         **headline(overall),
         "all_time": {"kits": ever.kits, **headline(ever)},
-        "window_before": _window_before(still, query) if period == "window" else None,
+        "window_before": _window_before(report, query) if period == "window" else None,
         "histogram": [{"up_to": bound, "kits": counts.get(at, [0])[0]} for at, bound in enumerate(bounds)],
     }
 
 
-def ranking(still: StaticReport, query: Query) -> Fields:
+def ranking(report: StaticReport, query: Query) -> Fields:
     """The rows of a window carry their all-time figures too."""
-    period, by = still.period(query), query.by
-    ranked = still.ranking(by, query, period)
+    period, by = report.period(query), query.by
+    ranked = report.ranking(by, query, period)
     rows = ranked[: query.limit]
     if period == "window":
-        ever = {row[by]: row for row in still.ranking(by, query, "all")}
+        ever = {row[by]: row for row in report.ranking(by, query, "all")}
         beside = ("phi", "lambda", "share")
         rows = [row | {"all_time": {name: ever[row[by]][name] for name in beside}} for row in rows]
     return {"by": by, "period": period, "count": len(ranked), "rows": rows}
 
 
-def backlog(still: StaticReport, query: Query) -> Fields:
-    fields = backlog_fields(still.plant, query.line, query.kits)
+def backlog(report: StaticReport, query: Query) -> Fields:
+    fields = backlog_fields(report.plant, query.line, query.kits)
     return fields | {"count": len(fields["items"]), "items": fields["items"][: query.limit]}
 
 
-def alerts(still: StaticReport, query: Query) -> Fields:
+def alerts(report: StaticReport, query: Query) -> Fields:
     """Newest first. An alert that names no line concerns them all."""
-    found = [alert for alert in still.plant.alerts if query.line is None or alert.line in (query.line, None)]
+    found = [alert for alert in report.plant.alerts if query.line is None or alert.line in (query.line, None)]
     past = [alert for alert in reversed(found) if alert.until is not None]
     return {
         "active": [alert_fields(alert) for alert in reversed(found) if alert.until is None],
@@ -86,23 +78,16 @@ def alerts(still: StaticReport, query: Query) -> Fields:
     }
 
 
-def attention(still: StaticReport, _: Query) -> Fields:
-    plant = still.plant
-    flagged = vars(plant.attention)
-    return {
-        **{
-            name: {"kits": len(kits), "examples": nsmallest(_FLAGGED_KITS, kits)}
-            for name, kits in flagged.items()
-        },
-        "without_due": {"kits": plant.without_due, "examples": []},
-        "rejected_by_reason": dict(sorted(plant.rejected.items())),
-    }
+def attention(report: StaticReport, _: Query) -> Fields:
+    fields = attention_fields(report.plant, _FLAGGED_KITS)
+    fields["without_due"]["examples"] = []
+    return fields | {"rejected_by_reason": dict(sorted(report.plant.rejected.items()))}
 
 
-def _window_before(still: StaticReport, query: Query) -> Fields | None:
+def _window_before(report: StaticReport, query: Query) -> Fields | None:
     """None if it had no kits, or if the history no longer holds all of them."""
-    earlier = still.kits(query, windows=2)._replace(until=still.kits(query).after)
-    if earlier.after < (still.plant.history.trimmed_until or earlier.after):
+    earlier = report.kits(query, windows=2)._replace(until=report.kits(query).after)
+    if earlier.after < (report.plant.history.trimmed_until or earlier.after):
         return None
     kits = delay = 0
     for _, part in earlier.parts():

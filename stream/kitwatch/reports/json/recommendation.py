@@ -1,7 +1,6 @@
-"""A recommendation, as `recommend --format json` prints it. Times are in seconds."""
+"""A recommendation, as `recommend --format json` prints it."""
 
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from kitwatch.errors import UsageError
 from kitwatch.indices.plant import Plant
 from kitwatch.model.rules import MeasureFrom
 from kitwatch.model.times import SECOND, to_iso
+from kitwatch.reports.json import Fields
 from kitwatch.reports.json import recommendation_words as words
 from kitwatch.settings.recommender import Method, RecommenderSettings
 
@@ -22,7 +22,7 @@ from kitwatch.settings.recommender import Method, RecommenderSettings
 _LEVEL = 1e-6
 
 
-def recommend_for(plant: Plant, settings: RecommenderSettings) -> dict[str, Any]:
+def recommend_for(plant: Plant, settings: RecommenderSettings) -> Fields:
     """On all the completed kits in the plant's history."""
     sample = Sample.of(plant.history.between(), plant.names.items)
     return recommend_on(sample, settings, plant.settings.measure_from)
@@ -34,10 +34,10 @@ def required_budget(settings: RecommenderSettings) -> float:
     return settings.budget
 
 
-def recommend_on(sample: Sample, settings: RecommenderSettings, measure_from: MeasureFrom) -> dict[str, Any]:
+def recommend_on(sample: Sample, settings: RecommenderSettings, measure_from: MeasureFrom) -> Fields:
     budget, kits = required_budget(settings), len(sample.problem)
     curves, assumed = curves_for(sample.names, settings, budget)
-    answer: dict[str, Any] = {
+    answer: Fields = {
         "budget": budget,
         "method": settings.method,
         "measure_from": measure_from,
@@ -57,7 +57,7 @@ def recommend_on(sample: Sample, settings: RecommenderSettings, measure_from: Me
     }
 
 
-def _solved(sample: Sample, curves: Curves, budget: float, settings: RecommenderSettings) -> dict[str, Any]:
+def _solved(sample: Sample, curves: Curves, budget: float, settings: RecommenderSettings) -> Fields:
     problem, method = sample.problem, settings.method
     splits, lower_bound = compare(problem, curves, budget)
     spend, after = splits[method]
@@ -88,12 +88,12 @@ def _solved(sample: Sample, curves: Curves, budget: float, settings: Recommender
     }
 
 
-def _items(sample: Sample, curves: Curves, spend: Floats) -> list[dict[str, Any]]:
+def _items(sample: Sample, curves: Curves, spend: Floats) -> list[Fields]:
     """By falling spend, then gain, then by name."""
     problem, factors = sample.problem, curves.factors(spend)
     kits = problem.item_sum(None)
     gain = step_gains(problem, factors, curves.factors(spend + 1)) / (len(problem) * SECOND)
-    columns = {
+    by_field = {
         "item": np.array(sample.names, object),
         "spend": spend,
         "factor": factors,
@@ -106,11 +106,11 @@ def _items(sample: Sample, curves: Curves, spend: Floats) -> list[dict[str, Any]
         "at_cap": spend >= curves.cap * (1 - _LEVEL),
     }
     order = np.lexsort((-gain, -spend))
-    rows = zip(*(column[order].tolist() for column in columns.values()), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in rows]
+    rows = zip(*(values[order].tolist() for values in by_field.values()), strict=True)
+    return [dict(zip(by_field, row, strict=True)) for row in rows]
 
 
-def _noise(sample: Sample, curves: Curves, budget: float, method: Method, spend: Floats) -> dict[str, Any]:
+def _noise(sample: Sample, curves: Curves, budget: float, method: Method, spend: Floats) -> Fields:
     low, high = noise.interval(sample.problem, curves, budget, method, spend)
     test = noise.backtest(sample, curves, budget, method)
     return {

@@ -1,25 +1,21 @@
 """The sentences of a recommendation. Most are made from its JSON fields."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from kitwatch.allocation.assumptions import Assumed
 from kitwatch.allocation.noise import FEWEST_KITS
 from kitwatch.allocation.optimal import PROMISED_GAP
 from kitwatch.model.durations import spoken
 from kitwatch.model.times import SECOND
-from kitwatch.reports.terminal.text import counted
+from kitwatch.reports.json import Fields
+from kitwatch.reports.words import counted, money
 from kitwatch.settings.checking import nearest
 from kitwatch.settings.recommender import RecommenderSettings
 
 _NAMED_ITEMS = 3
 
 
-def money(amount: float) -> str:
-    return f"{amount:,.0f}" if amount >= 1000 else f"{amount:.4g}"
-
-
-def summary(answer: dict[str, Any]) -> str:
+def summary(answer: Fields) -> str:
     before, budget, funded = answer["mean_delay_before"], answer["budget"], len(answer["allocation"])
     if before is None:
         return "There are no completed kits, so there is nothing to recommend."
@@ -38,7 +34,7 @@ def summary(answer: dict[str, Any]) -> str:
     return text
 
 
-def confidence(answer: dict[str, Any]) -> str:
+def confidence(answer: Fields) -> str:
     interval, test = answer["interval"], answer["backtest"]
     if interval is None:
         return (
@@ -84,7 +80,7 @@ def assumption(assumed: Assumed, items: int) -> str | None:
     )
 
 
-def warnings(answer: dict[str, Any], names: Sequence[str], settings: RecommenderSettings) -> list[str]:
+def warnings(answer: Fields, names: Sequence[str], settings: RecommenderSettings) -> list[str]:
     if not names:
         return []
     unknown = sorted(settings.items.keys() - set(names))

@@ -1,39 +1,37 @@
-"""The report, as `replay --format json` prints it and `/api/report` serves it. Times are in seconds."""
+"""The report, as `replay --format json` prints it and `/api/report` serves it."""
 
-from collections.abc import Collection
 from heapq import nsmallest
-from typing import Any
 
 from kitwatch.indices.plant import Alert, Plant
 from kitwatch.indices.totals import By, Figures, Totals
-from kitwatch.model.columns import Names
+from kitwatch.model.columns import Names, Vocabulary
 from kitwatch.model.times import SECOND, to_iso
-from kitwatch.reports.json.backlog import backlog_fields
+from kitwatch.reports.json import Fields
+from kitwatch.reports.json.kit_lists import backlog_fields
 
 _EXAMPLES = 10
 
 
-def build_report(plant: Plant, by: By = "item") -> dict[str, Any]:
+def build_report(plant: Plant, by: By = "item") -> Fields:
     """`items` is always there; `by` adds `suppliers` or `lines`."""
-    overall = plant.totals.overall()
     report = {
-        "kits": {"completed": overall.kits, "open": len(plant.open), "cancelled": plant.cancelled},
+        "kits": kit_counts(plant),
         "rejected": sum(plant.rejected.values()),
-        **headline(overall),
+        **headline(plant.totals.overall()),
         "items": ranked(plant.totals, plant.names, "item"),
         "alerts": [alert_fields(alert) for alert in plant.alerts],
         "backlog": backlog_fields(plant),
         "measure_from": plant.settings.measure_from,
         "now": None if plant.now is None else to_iso(plant.now),
         "rejected_by_reason": dict(sorted(plant.rejected.items())),
-        "attention": attention_fields(plant),
+        "attention": attention_fields(plant, _EXAMPLES),
     }
     if by != "item":
         report[by + "s"] = ranked(plant.totals, plant.names, by)
     return report
 
 
-def headline(overall: Figures) -> dict[str, Any]:
+def headline(overall: Figures) -> Fields:
     return {
         "total_delay": overall.penalty / SECOND,
         "mean_delay": overall.penalty / (overall.kits * SECOND) if overall.kits else None,
@@ -41,10 +39,10 @@ def headline(overall: Figures) -> dict[str, Any]:
     }
 
 
-def ranked(totals: Totals, names: Names, by: By, line: int | None = None) -> list[dict[str, Any]]:
+def ranked(totals: Totals, names: Names, by: By, line: int | None = None) -> list[Fields]:
     """By falling penalty, then by name. A line's `mean_delay` is its kits'; the others' is their items'."""
     overall = totals.overall(line)
-    named = {"item": names.items, "supplier": names.suppliers, "line": names.lines}[by].names
+    named = vocabulary(names, by).names
     rows = sorted(totals.figures(by, line).items(), key=lambda row: (-row[1].penalty, named[row[0]] or ""))
     return [
         {
@@ -61,7 +59,7 @@ def ranked(totals: Totals, names: Names, by: By, line: int | None = None) -> lis
     ]
 
 
-def alert_fields(alert: Alert) -> dict[str, Any]:
+def alert_fields(alert: Alert) -> Fields:
     return {
         "kind": alert.kind,
         "line": alert.line,
@@ -74,14 +72,19 @@ def alert_fields(alert: Alert) -> dict[str, Any]:
     }
 
 
-def attention_fields(plant: Plant) -> dict[str, Any]:
-    def flagged(kits: Collection[str]) -> dict[str, Any]:
-        return {"kits": len(kits), "examples": nsmallest(_EXAMPLES, kits)}
+def kit_counts(plant: Plant) -> dict[str, int]:
+    completed = int(plant.totals.histogram.floats().sum())
+    return {"completed": completed, "open": len(plant.open), "cancelled": plant.cancelled}
 
-    attention = plant.attention
-    return {
-        "awaiting_order": flagged(attention.awaiting_order),
-        "unmatched": flagged(attention.unmatched),
-        "future": flagged(attention.future),
-        "without_due": {"kits": plant.without_due},
+
+def attention_fields(plant: Plant, examples: int) -> dict[str, Fields]:
+    """By reason, the number of kits to look at and the first of their ids."""
+    flagged = {
+        reason: {"kits": len(kits), "examples": nsmallest(examples, kits)}
+        for reason, kits in vars(plant.attention).items()
     }
+    return flagged | {"without_due": {"kits": plant.without_due}}
+
+
+def vocabulary(names: Names, by: By) -> Vocabulary:
+    return {"item": names.items, "supplier": names.suppliers, "line": names.lines}[by]

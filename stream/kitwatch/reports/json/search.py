@@ -12,17 +12,19 @@ from kitwatch.indices.blame import leading
 from kitwatch.indices.plant import Plant
 from kitwatch.model.columns import KitColumns, concatenate, kit_keys
 from kitwatch.model.times import NEVER
-from kitwatch.reports.json.kit_lists import kit_rows, outcome_fields
-from kitwatch.reports.json.static_report import Fields, Query, StaticReport
+from kitwatch.reports.json import Fields
+from kitwatch.reports.json.kit_lists import kit_rows
+from kitwatch.reports.json.static_report import Query, StaticReport
+from kitwatch.reports.json.timeline import outcome_fields
 
 MOST_FOUND = 25
 
 _lowered: WeakKeyDictionary[KitColumns, NDArray[Any]] = WeakKeyDictionary()
 
 
-def search(still: StaticReport, query: Query) -> Fields:
+def search(report: StaticReport, query: Query) -> Fields:
     """Kits come with an exact match first, then the newest. `count` is of all the kits that match."""
-    plant, text = still.plant, query.name.strip().lower()
+    plant, text = report.plant, query.name.strip().lower()
     count, found = 0, []
     for kits in _held(plant):
         matches = np.flatnonzero(np.strings.find(_lowered_ids(kits), text) >= 0)
@@ -38,13 +40,13 @@ def search(still: StaticReport, query: Query) -> Fields:
     }
 
 
-def timeline(still: StaticReport, query: Query) -> Fields | None:
+def timeline(report: StaticReport, query: Query) -> Fields | None:
     """An open or completed kit as the columns have it, without its events."""
     key = kit_keys([query.name])[0]
-    for kits in _held(still.plant):
+    for kits in _held(report.plant):
         for at in np.flatnonzero(kits.key == key).tolist():
             if kits.ids[at] == query.name:
-                return outcome_fields(still.plant, kits, at)
+                return outcome_fields(report.plant, kits.take(np.array([at])))
     return None
 
 

@@ -1,22 +1,22 @@
-"""A plant held still, and the questions that the page asks of one."""
+"""What the page's views have in common. A view takes a StaticReport and a Query, and returns its answer."""
 
 import copy
+from collections.abc import Callable
 from functools import cached_property
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
-from kitwatch.indices.blame import Selection
+from kitwatch.indices.blame import Party, Selection
 from kitwatch.indices.plant import Attention, Plant
 from kitwatch.indices.totals import By, Totals
 from kitwatch.indices.trends import Timeline
-from kitwatch.model.columns import Vocabulary
 from kitwatch.model.times import UNDATED
-from kitwatch.reports.json.backlog import OLDEST_KITS
+from kitwatch.reports.json import Fields
+from kitwatch.reports.json.kit_lists import OLDEST_KITS
 from kitwatch.reports.json.report import ranked
 
 Period: TypeAlias = Literal["window", "all"]
-Fields: TypeAlias = dict[str, Any]
 
 #: So that the last window has something to stand against.
 WINDOWS_IN_A_TREND = 6
@@ -35,6 +35,15 @@ class Query(Struct, frozen=True, forbid_unknown_fields=True):
     #: The most open kits in a list.
     kits: Annotated[int, Meta(ge=0, le=10_000)] = OLDEST_KITS
 
+    @property
+    def party(self) -> Party:
+        """Penalties go to items and suppliers, so a line is split by item."""
+        return "supplier" if self.by == "supplier" else "item"
+
+
+#: None says that nothing has the query's name.
+View: TypeAlias = Callable[["StaticReport", Query], Fields | None]
+
 
 class StaticReport:
     """A copy of what a running pipeline changes in place, so that another thread can read at leisure.
@@ -43,15 +52,12 @@ class StaticReport:
     """
 
     def __init__(self, plant: Plant) -> None:
-        self.plant = still = copy.copy(plant)
-        still.totals, still.window = copy.deepcopy((plant.totals, plant.window))
-        still.history = copy.copy(plant.history)
-        still.history.chunks = list(plant.history.chunks)
-        still.alerts, still.rejected = list(plant.alerts), dict(plant.rejected)
-        flagged = plant.attention
-        still.attention = Attention(
-            set(flagged.awaiting_order), dict(flagged.unmatched), dict(flagged.future)
-        )
+        self.plant = own = copy.copy(plant)
+        own.totals, own.window = copy.deepcopy((plant.totals, plant.window))
+        own.history = copy.copy(plant.history)
+        own.history.chunks = list(plant.history.chunks)
+        own.alerts, own.rejected = list(plant.alerts), dict(plant.rejected)
+        own.attention = Attention(*map(copy.copy, vars(plant.attention).values()))
         self._rankings: dict[tuple[By, str | None, Period], list[Fields]] = {}
         self._timelines: dict[tuple[str | None, Period], Timeline | None] = {}
 
@@ -63,10 +69,6 @@ class StaticReport:
 
     def period(self, query: Query) -> Period:
         return query.period if self.is_dated else "all"
-
-    def vocabulary(self, by: By) -> Vocabulary:
-        names = self.plant.names
-        return {"item": names.items, "supplier": names.suppliers, "line": names.lines}[by]
 
     def line(self, query: Query) -> int | None:
         """Its code. A line that was never seen gets one that no kit has."""

@@ -1,7 +1,7 @@
-"""Whether a live page can be trusted, and if not, why. Times are in seconds."""
+"""Whether a live page can be trusted, and if not, why."""
 
 from kitwatch.model.durations import spoken
-from kitwatch.reports.json.static_report import Fields
+from kitwatch.reports.json import Fields
 from kitwatch.reports.source import Health, Source
 
 _SILENT_SECONDS = 15 * 60

@@ -1,27 +1,48 @@
-"""One kit: where it stands, and the events that took it there."""
-
-from typing import Any
+"""One kit: the fields of a kit-delay event, plus `missing`, `unmatched` and the `events` behind them."""
 
 import msgspec
 
+from kitwatch.indices.plant import Plant
+from kitwatch.model.columns import KitColumns
 from kitwatch.model.encoding import event_fields
-from kitwatch.model.kit import AWAITING_ORDER, CANCELLED, COMPLETED, OPEN, Kit
+from kitwatch.model.kit import AWAITING_ORDER, CANCELLED, COMPLETED, OPEN, Kit, Outcome
 from kitwatch.model.revisions import Revision, encode_revisions
 from kitwatch.model.rules import MeasureFrom
+from kitwatch.model.times import NEVER
+from kitwatch.reports.json import Fields
 
 _STATUS = {AWAITING_ORDER: "awaiting_order", OPEN: "open", COMPLETED: "completed", CANCELLED: "cancelled"}
 
 
-def kit_fields(kit: Kit, revision: int, measure_from: MeasureFrom) -> dict[str, Any]:
-    """The fields of a kit-delay event, plus `missing`, `unmatched` and `events` in time order."""
-    outcome = msgspec.structs.replace(kit.outcome(), status=max(kit.status, OPEN))
-    [record] = encode_revisions([Revision(revision, outcome)], measure_from)
-    fields: dict[str, Any] = msgspec.json.decode(record)
-    del fields["replaces"], fields["version"]
+def kit_fields(kit: Kit, revision: int, measure_from: MeasureFrom) -> Fields:
     events = sorted(kit.events, key=lambda event: (event.at, msgspec.msgpack.encode(event)))
-    return fields | {
-        "status": _STATUS[kit.status],
-        "missing": [item["item"] for item in fields["items"] if item["arrived_at"] is None],
+    return _fields(kit.outcome(), measure_from) | {
+        "revision": revision,
         "unmatched": sorted(kit.unmatched),
         "events": [event_fields(kit.id, event) for event in events],
     }
+
+
+def outcome_fields(plant: Plant, kit: KitColumns) -> Fields:
+    """For the one kit in these columns, whose events are not held: `events` is None."""
+    names, measure_from, clock = plant.names, plant.settings.measure_from, int(kit.clock[0])
+    outcome = Outcome(
+        kit.ids[0],
+        OPEN if kit.completed_at[0] == NEVER else COMPLETED,
+        names.lines.names[kit.line[0]],
+        int(kit.ordered_at[0]),
+        clock if measure_from == "due" and clock != NEVER else None,
+        [str(names.items.names[code]) for code in kit.item],
+        kit.arrived.tolist(),
+        [names.suppliers.names[code] for code in kit.supplier],
+    )
+    return _fields(outcome, measure_from) | {"unmatched": [], "events": None}
+
+
+def _fields(outcome: Outcome, measure_from: MeasureFrom) -> Fields:
+    # No event is ever written for a kit with no order, so it goes through as an open one.
+    written = msgspec.structs.replace(outcome, status=max(outcome.status, OPEN))
+    fields: Fields = msgspec.json.decode(encode_revisions([Revision(1, written)], measure_from)[0])
+    del fields["replaces"], fields["version"], fields["revision"]
+    missing = [item["item"] for item in fields["items"] if item["arrived_at"] is None]
+    return fields | {"status": _STATUS[outcome.status], "missing": missing}

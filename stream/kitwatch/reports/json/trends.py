@@ -1,27 +1,29 @@
-"""What has changed, as series for charts. Times are in seconds, and None marks a step with no kits."""
+"""What has changed, as series for charts. None marks a step with no kits."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kitwatch.indices.blame import Deliveries, Party
+from kitwatch.indices.blame import Deliveries
 from kitwatch.indices.trends import Steps, own_figures, penalties
 from kitwatch.model.times import SECOND, to_iso
-from kitwatch.reports.json.static_report import WINDOWS_IN_A_TREND, Fields, Query, StaticReport
+from kitwatch.reports.json import Fields
+from kitwatch.reports.json.report import vocabulary
+from kitwatch.reports.json.static_report import WINDOWS_IN_A_TREND, Query, StaticReport
 
 _NAMED = 5
 
 
-def trend(still: StaticReport, query: Query) -> Fields:
+def trend(report: StaticReport, query: Query) -> Fields:
     """The mean kit delay in each step, split into λφ of the leading items or suppliers and of the rest."""
-    if (timeline := still.timeline(query)) is None:
+    if (timeline := report.timeline(query)) is None:
         return {"starts": []}
     _, steps, kits = timeline
-    by, vocabulary = party(query), still.vocabulary(party(query))
-    leaders = [row[by] for row in still.ranking(by, query, query.period)[:_NAMED] if row["penalty"]]
-    seconds = penalties(timeline, by, [vocabulary[name] for name in leaders]) / SECOND
-    return _axis(still, steps) | {
+    by, codes = query.party, vocabulary(report.plant.names, query.party)
+    leaders = [row[by] for row in report.ranking(by, query, query.period)[:_NAMED] if row["penalty"]]
+    seconds = penalties(timeline, by, [codes[name] for name in leaders]) / SECOND
+    return _axis(report, steps) | {
         "by": by,
         "kits": kits.tolist(),
         "mean_delay": _ratios(seconds.sum(axis=1), kits),
@@ -30,25 +32,20 @@ def trend(still: StaticReport, query: Query) -> Fields:
     }
 
 
-def own_trend(still: StaticReport, query: Query, found: Deliveries) -> Fields:
+def own_trend(report: StaticReport, query: Query, found: Deliveries) -> Fields:
     """φ, λ and the mean delay of one item or supplier."""
-    if (timeline := still.timeline(query)) is None:
+    if (timeline := report.timeline(query)) is None:
         return {"starts": []}
     kits, penalty, delivered, delay = own_figures(timeline, found).T
-    return _axis(still, timeline.steps) | {
+    return _axis(report, timeline.steps) | {
         "phi": _ratios(penalty / SECOND, kits),
         "lambda": _ratios(kits, timeline.kits),
         "mean_delay": _ratios(delay / SECOND, delivered),
     }
 
 
-def party(query: Query) -> Party:
-    """Penalties go to items and suppliers, so a line is split by item."""
-    return "supplier" if query.by == "supplier" else "item"
-
-
-def _axis(still: StaticReport, steps: Steps) -> Fields:
-    trimmed = still.plant.history.trimmed_until
+def _axis(report: StaticReport, steps: Steps) -> Fields:
+    trimmed = report.plant.history.trimmed_until
     return {
         "step": steps.name,
         "windows": WINDOWS_IN_A_TREND,

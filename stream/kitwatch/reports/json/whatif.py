@@ -1,7 +1,6 @@
-"""What-if answers and the ledger, as `whatif --format json` prints them. Times are in seconds."""
+"""What-if answers and the ledger, as `whatif --format json` prints them."""
 
 from collections.abc import Collection, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -12,14 +11,13 @@ from kitwatch.indices.plant import Plant
 from kitwatch.model.columns import Mask
 from kitwatch.model.durations import spoken
 from kitwatch.model.times import SECOND
+from kitwatch.reports.json import Fields
 from kitwatch.settings.checking import nearest
 
 WHATIF_PERCENT, LEDGER_PERCENT = 20.0, 1.0
 
 
-def whatif_for(
-    plant: Plant, items: Sequence[str], suppliers: Sequence[str], percent: float
-) -> dict[str, Any]:
+def whatif_for(plant: Plant, items: Sequence[str], suppliers: Sequence[str], percent: float) -> Fields:
     """What if these items, and all that these suppliers deliver, took this many percent less time?"""
     sample = _sample(plant, percent)
     problem, vocabulary = sample.problem, plant.names.suppliers
@@ -60,11 +58,11 @@ def whatif_for(
     }
 
 
-def ledger_for(plant: Plant, items: Sequence[str], percent: float) -> dict[str, Any]:
+def ledger_for(plant: Plant, items: Sequence[str], percent: float) -> Fields:
     """A row for each of these items, or of all if none is named, by falling gain."""
     sample = _sample(plant, percent)
     problem, names = sample.problem, sample.names
-    rows: list[dict[str, Any]] = []
+    rows: list[Fields] = []
     for item, others, changes in ledger(problem, percent / 100, _chosen(sample, items or names)):
         entries = {
             names[other]: change for other, change in zip(others, (changes / SECOND).tolist(), strict=True)

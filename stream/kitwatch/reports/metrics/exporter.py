@@ -12,6 +12,7 @@ from kitwatch.indices.backlog import ages, waits
 from kitwatch.indices.plant import Plant
 from kitwatch.model.rejects import REASONS
 from kitwatch.model.times import SECOND
+from kitwatch.reports.json.report import attention_fields, kit_counts
 from kitwatch.reports.metrics import catalogue
 from kitwatch.reports.metrics.indices import Indices
 from kitwatch.reports.metrics.labels import OTHER, Grid, Named, heaviest, label_value, weigh
@@ -90,14 +91,11 @@ def _missing_items(plant: Plant, indices: Indices) -> Iterator[Family]:
 
 
 def _counts(plant: Plant) -> Iterator[Family]:
-    completed = int(plant.totals.histogram.floats().sum())
-    statuses = {"completed": completed, "open": len(plant.open), "cancelled": plant.cancelled}
-    attention = {reason: len(kits) for reason, kits in vars(plant.attention).items()}
-    attention["without_due"] = plant.without_due
+    statuses, attention = kit_counts(plant), attention_fields(plant, 0)
     # Every reason starts at zero, or `increase` would miss its first reject.
     rejected = dict.fromkeys(REASONS, 0) | plant.rejected
     yield catalogue.KITS.family(({"status": status}, kits) for status, kits in statuses.items())
-    yield catalogue.ATTENTION.family(({"reason": reason}, kits) for reason, kits in attention.items())
+    yield catalogue.ATTENTION.family(({"reason": why}, flagged["kits"]) for why, flagged in attention.items())
     yield catalogue.REJECTED.family(({"reason": reason}, count) for reason, count in rejected.items())
     yield catalogue.RECORDS.single(plant.records)
     yield catalogue.EVENT_TIME.single(None if plant.now is None else plant.now / SECOND)

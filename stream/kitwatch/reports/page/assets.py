@@ -1,4 +1,4 @@
-"""The page's files, which the server sends and the HTML report holds."""
+"""The page's files, which the server sends and the HTML report holds. All are UTF-8."""
 
 from pathlib import Path
 
@@ -6,11 +6,11 @@ STATIC = Path(__file__).with_name("static")
 
 #: Not left to the system's table: on some machines it calls JavaScript plain text, and no module then loads.
 MEDIA_TYPES = {
-    ".html": "text/html; charset=utf-8",
-    ".css": "text/css; charset=utf-8",
-    ".js": "text/javascript; charset=utf-8",
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
     ".svg": "image/svg+xml",
-    ".txt": "text/plain; charset=utf-8",
+    ".txt": "text/plain",
 }
 
 

@@ -2,20 +2,19 @@
 
 import re
 from html import escape
-from typing import Any
 from urllib.parse import quote
 
 import msgspec
 
 from kitwatch.indices.plant import Plant
 from kitwatch.model.durations import spoken
+from kitwatch.reports.json import Fields
 from kitwatch.reports.json.report import ranked
-from kitwatch.reports.page.assets import STATIC, static_files
-from kitwatch.reports.page.saved_answers import MOST_ROWS, snapshot
+from kitwatch.reports.json.saved_answers import MOST_ROWS, saved_answers
+from kitwatch.reports.page.assets import MEDIA_TYPES, STATIC, static_files
 
 #: The file can reach nothing outside itself.
 _POLICY = "default-src 'none'; script-src data: 'unsafe-inline'; style-src data:; img-src data:"
-_TYPES = {"js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
 _ROWS_WITHOUT_SCRIPTS = 20
 
 
@@ -23,9 +22,9 @@ def render_html(
     plant: Plant,
     *,
     title: str,
-    account: dict[str, Any] | None,
-    comparison: dict[str, Any] | None,
-    recommendation: dict[str, Any] | None,
+    account: Fields | None,
+    comparison: Fields | None,
+    recommendation: Fields | None,
 ) -> str:
     if comparison is not None:
         comparison = comparison | {"rows": comparison["rows"][:MOST_ROWS], "count": len(comparison["rows"])}
@@ -41,8 +40,8 @@ def render_html(
         "<title>kitwatch</title>": f"<title>{escape(title)} · kitwatch</title>\n"
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
         f'<script type="importmap">{_json({"imports": modules})}</script>\n'
-        f'<script type="application/json" id="report">{_json(snapshot(plant) | given)}</script>',
-        "</noscript>": f"{_plain_table(plant)}</noscript>",
+        f'<script type="application/json" id="report">{_json(saved_answers(plant) | given)}</script>',
+        "</noscript>": f"{_table_without_scripts(plant)}</noscript>",
         "</html>": f"</html>\n<!--\n{_read('vendor/LICENSES.txt').replace('--', '')}-->",
     }
     return re.sub("|".join(slots), lambda slot: slots[slot[0]], page)
@@ -56,7 +55,7 @@ def _data_url(name: str) -> str:
     """A module in such a URL has no folder, so it finds the others through the import map."""
     text = _read(name).replace(' from "./', ' from "kitwatch/')
     kept = " !$()*+,/:;=?@[]^`{|}"
-    return f"data:{_TYPES[name.rpartition('.')[2]]};charset=utf-8,{quote(text, safe=kept)}"
+    return f"data:{MEDIA_TYPES[(STATIC / name).suffix]};charset=utf-8,{quote(text, safe=kept)}"
 
 
 def _json(value: object) -> str:
@@ -64,7 +63,7 @@ def _json(value: object) -> str:
     return msgspec.json.encode(value).decode().replace("<", "\\u003c")
 
 
-def _plain_table(plant: Plant) -> str:
+def _table_without_scripts(plant: Plant) -> str:
     """For previews in mail programs, which run no scripts."""
     rows = "".join(
         f"<tr><td>{escape(row['item'])}<td>{row['share']:.0%}<td>{spoken(row['phi'])}<td>{row['lambda']:.0%}"

@@ -1,1 +1,1 @@
-"""The answers as text and CSV."""
+"""Shows the answers as text and CSV, each ready to print. Users' text in them cannot steer a terminal."""

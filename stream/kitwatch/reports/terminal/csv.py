@@ -1,37 +1,53 @@
-"""Rankings as CSV that is safe to open in a spreadsheet. Times are in seconds."""
+"""The answers as CSV that is safe in a spreadsheet and on a terminal. Times are in seconds."""
 
 import csv
 import io
 import re
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable
 
 from kitwatch.indices.totals import By
+from kitwatch.reports.json import Fields
 from kitwatch.reports.terminal.text import printable
 
-_RANKING = ("kits", "penalty", "phi", "lambda", "share", "recoverable", "mean_delay")
-_COMPARISON = ("change", "mix", "delay", "phi_before", "phi_after", "lambda_before", "lambda_after")
 #: A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
 #: What a terminal would obey. Tabs and line ends are a cell's own text.
 _CONTROLS = re.compile(r"(?![\t\n]|\r\n)[\x00-\x1f\x7f-\x9f]")
 
 
-def report_csv(report: dict[str, Any], by: By) -> str:
+def report_csv(report: Fields, by: By) -> str:
     """The comparison if the report has one, and else the ranking."""
     if "comparison" in report:
-        rows = ([row[key] for key in ("name", *_COMPARISON)] for row in report["comparison"]["rows"])
-        return safe_csv((by, *_COMPARISON), rows)
-    return safe_csv((by, *_RANKING), ([row[key] for key in (by, *_RANKING)] for row in report[by + "s"]))
+        rows = (row | {by: row["name"]} for row in report["comparison"]["rows"])
+        return _csv(f"{by},change,mix,delay,phi_before,phi_after,lambda_before,lambda_after", rows)
+    return _csv(f"{by},kits,penalty,phi,lambda,share,recoverable,mean_delay", report[by + "s"])
 
 
-def safe_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Text is quoted, so that a semicolon starts no cell. Formulas and control characters are disarmed."""
-    out = io.StringIO()
-    out.write(",".join(header) + "\n")
+def recommendation_csv(answer: Fields) -> str:
+    header = "item,spend,factor,phi_before,phi_after,lambda,kits,marginal_gain,at_cap"
+    return _csv(header, answer["allocation"] + answer["unfunded"])
+
+
+def whatif_csv(answer: Fields) -> str:
+    return _csv("item,faster,lambda,phi_before,phi_after,change", answer["items"])
+
+
+def ledger_csv(answer: Fields) -> str:
+    """One line for each cell that is not 0, as most are."""
+    cells = (
+        {"faster_item": row["item"], "item": item, "change": change}
+        for row in answer["ledger"]
+        for item, change in row["changes"].items()
+    )
+    return _csv("faster_item,item,change", cells)
+
+
+def _csv(header: str, rows: Iterable[Fields]) -> str:
+    """The header names the fields to write. Text is quoted, so that a semicolon in it starts no cell."""
+    out, names = io.StringIO(), header.split(",")
     writer = csv.writer(out, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    writer.writerows(map(_disarmed, row) for row in rows)
-    return out.getvalue()
+    writer.writerows([_disarmed(row[name]) for name in names] for row in rows)
+    return f"{header}\n{out.getvalue()}"
 
 
 def _disarmed(cell: object) -> object:

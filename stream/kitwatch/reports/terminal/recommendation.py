@@ -1,35 +1,27 @@
-"""A recommendation for people at a terminal, and as CSV."""
-
-from typing import Any
+"""A recommendation for people at a terminal."""
 
 from kitwatch.model.durations import spoken
-from kitwatch.reports.json.recommendation_words import money
-from kitwatch.reports.terminal.csv import safe_csv
-from kitwatch.reports.terminal.text import table, wrapped
+from kitwatch.reports.json import Fields
+from kitwatch.reports.terminal.text import paragraphs, table, wrapped
+from kitwatch.reports.words import money
 
-_COLUMNS = ("item", "spend", "factor", "phi_before", "phi_after", "lambda", "kits", "marginal_gain", "at_cap")
 _ITEMS_SHOWN = 20
 
 
-def recommendation_csv(answer: dict[str, Any]) -> str:
-    items = answer["allocation"] + answer["unfunded"]
-    return safe_csv(_COLUMNS, ([item[column] for column in _COLUMNS] for item in items))
+def recommendation_table(answer: Fields) -> str:
+    if not answer["mean_delay_before"]:
+        return paragraphs(wrapped(answer["summary"]))
+    return paragraphs(
+        wrapped(answer["summary"]),
+        wrapped(answer["assumption"] or ""),
+        _items(answer["allocation"]),
+        _methods(answer),
+        _budgets(answer),
+        wrapped(answer["confidence"]),
+    )
 
 
-def recommendation_table(answer: dict[str, Any]) -> str:
-    sections = [wrapped(answer["summary"])]
-    if answer["mean_delay_before"]:
-        sections += [
-            wrapped(answer["assumption"] or ""),
-            _items(answer["allocation"]),
-            _methods(answer),
-            _budgets(answer),
-            wrapped(answer["confidence"]),
-        ]
-    return "\n\n".join("\n".join(lines) for lines in sections if lines)
-
-
-def _items(funded: list[dict[str, Any]]) -> list[str]:
+def _items(funded: list[Fields]) -> list[str]:
     cells = [
         (
             item["item"],
@@ -48,7 +40,7 @@ def _items(funded: list[dict[str, Any]]) -> list[str]:
     return table([header, *cells]) if cells else []
 
 
-def _methods(answer: dict[str, Any]) -> list[str]:
+def _methods(answer: Fields) -> list[str]:
     def cells(name: str, after: float, spent: str) -> tuple[str, ...]:
         return name, spent, _time(after), _saving(answer, after)
 
@@ -59,7 +51,7 @@ def _methods(answer: dict[str, Any]) -> list[str]:
     return table([("Method", "Spent", "Mean delay", "Saving"), *rows, limit])
 
 
-def _budgets(answer: dict[str, Any]) -> list[str]:
+def _budgets(answer: Fields) -> list[str]:
     """Each row says what its extra money buys, against what the first money bought."""
     points = answer["budget_curve"][1:]
     first = points[0]["marginal_gain"]
@@ -75,7 +67,7 @@ def _budgets(answer: dict[str, Any]) -> list[str]:
     return table([("Budget", "Mean delay", "Saving", "Return on the extra money"), *cells])
 
 
-def _saving(answer: dict[str, Any], after: float) -> str:
+def _saving(answer: Fields, after: float) -> str:
     before = answer["mean_delay_before"]
     return f"{_time(before - after)} ({1 - after / before:.1%})"
 

@@ -1,13 +1,12 @@
 """The report for people at a terminal: the finding, a short ranking, alerts, and an account of the data."""
 
 from collections.abc import Iterator
-from typing import Any, TypeAlias
 
 from kitwatch.indices.totals import By
 from kitwatch.model.durations import spoken
-from kitwatch.reports.terminal.text import counted, table, wrapped
-
-Fields: TypeAlias = dict[str, Any]
+from kitwatch.reports.json import Fields
+from kitwatch.reports.terminal.text import paragraphs, table, wrapped
+from kitwatch.reports.words import counted, signed
 
 _ALERTS_SHOWN = 5
 
@@ -17,8 +16,7 @@ def report_text(report: Fields, by: By, top: int | None) -> str:
     sections = [warnings, wrapped(_finding(report, by)), _ranking(report[by + "s"], by, top)]
     if "comparison" in report:
         sections += [wrapped(_change(report["comparison"])), _shifts(report["comparison"], top)]
-    sections += [list(_alerts(report["alerts"])), wrapped(_account(report))]
-    return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
+    return paragraphs(*sections, _alerts(report["alerts"]), wrapped(_account(report)))
 
 
 def _finding(report: Fields, by: By) -> str:
@@ -65,9 +63,9 @@ def _change(comparison: Fields) -> str:
         for period in (comparison["before"], comparison["after"])
     )
     return (
-        f"The mean delay went from {before} to {after}. Of that {_signed(comparison['change'])}, "
-        f"the demand mix (λ) makes {_signed(comparison['mix'])} "
-        f"and the penalties (φ) {_signed(comparison['delay'])}."
+        f"The mean delay went from {before} to {after}. Of that {signed(comparison['change'])}, "
+        f"the demand mix (λ) makes {signed(comparison['mix'])} "
+        f"and the penalties (φ) {signed(comparison['delay'])}."
     )
 
 
@@ -76,7 +74,7 @@ def _shifts(comparison: Fields, top: int | None) -> list[str]:
     cells = [
         (
             _name(row["name"], by),
-            *(_signed(row[part]) for part in ("change", "mix", "delay")),
+            *(signed(row[part]) for part in ("change", "mix", "delay")),
             *("-" if row[phi] is None else spoken(row[phi]) for phi in ("phi_before", "phi_after")),
         )
         for row in comparison["rows"][:top]
@@ -85,9 +83,8 @@ def _shifts(comparison: Fields, top: int | None) -> list[str]:
 
 
 def _alerts(alerts: list[Fields]) -> Iterator[str]:
-    shown = sorted(alerts, key=lambda alert: (alert["until"] is None, alert["from"]), reverse=True)[
-        :_ALERTS_SHOWN
-    ]
+    newest = sorted(alerts, key=lambda alert: (alert["until"] is None, alert["from"]), reverse=True)
+    shown = newest[:_ALERTS_SHOWN]
     if alerts:
         rest = "" if len(shown) == len(alerts) else f" (the latest {len(shown)}; --format json has all)"
         yield f"{counted(len(alerts), 'alert')} would have fired{rest}:"
@@ -120,7 +117,3 @@ def _moment(iso: str) -> str:
 
 def _name(name: str | None, by: str) -> str:
     return f"(no {by})" if name is None else name
-
-
-def _signed(seconds: float) -> str:
-    return ("+" if seconds > 0 else "") + spoken(seconds + 0.0)

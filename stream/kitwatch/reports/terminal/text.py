@@ -2,7 +2,7 @@
 
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 _TEXT_WIDTH = 100
 
@@ -51,8 +51,9 @@ def wrapped(text: str, indent: str = "") -> list[str]:
     )
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def paragraphs(*sections: Iterable[str]) -> str:
+    """Each section is some lines. Empty ones are left out."""
+    return "\n\n".join(filter(None, map("\n".join, sections))) + "\n"
 
 
 def _width(text: str) -> int:

@@ -1,28 +1,25 @@
-"""The live page's routes. docs/page.md describes them."""
+"""The page's files, and a route for each of its views."""
 
 import asyncio
 import time
-from collections.abc import Callable
 from functools import partial
-from typing import TypeAlias
 
 import msgspec
 from aiohttp import web
 
 from kitwatch.indices.plant import Plant
+from kitwatch.live.http.access import answer, refusal
 from kitwatch.model.times import SECOND
 from kitwatch.reports.json import overview
 from kitwatch.reports.json.detail import detail
 from kitwatch.reports.json.search import search, timeline
-from kitwatch.reports.json.static_report import Fields, Query, StaticReport
+from kitwatch.reports.json.static_report import Query, StaticReport, View
 from kitwatch.reports.json.status import status_fields
 from kitwatch.reports.json.trends import trend
 from kitwatch.reports.page.assets import MEDIA_TYPES, STATIC, static_files
 from kitwatch.reports.source import Source
 
-_View: TypeAlias = Callable[[StaticReport, Query], Fields | None]
-
-_VIEWS: list[_View] = [
+_VIEWS: list[View] = [
     overview.outline,
     overview.overview,
     overview.ranking,
@@ -39,14 +36,14 @@ _REMEMBERED = 64
 _CHEAP_SECONDS, _CPU_SHARE, _LONGEST_SECONDS = 0.1, 0.05, 10
 
 
-def routes(source: Source) -> list[web.RouteDef]:
+def page_routes(source: Source) -> list[web.RouteDef]:
     api = _Api(source)
     return [
         web.get("/", partial(_file, "index.html")),
         *(web.get(f"/static/{name}", partial(_file, name)) for name in static_files()),
         web.get("/api/status", api.status),
         web.get("/api/timeline", api.timeline),
-        *(web.get(f"/api/{view.__name__}", partial(api.answer, view)) for view in _VIEWS),
+        *(web.get(f"/api/{view.__name__}", partial(api.view, view)) for view in _VIEWS),
     ]
 
 
@@ -57,12 +54,12 @@ class _Api:
         self._source = source
         self._turn = asyncio.Lock()
         self._held: tuple[object, StaticReport] | None = None
-        self._answers: dict[tuple[_View, Query], bytes | None] = {}
-        #: When the still was made, and the CPU seconds spent on it since.
+        self._answers: dict[tuple[View, Query], bytes | None] = {}
+        #: When the held report was made, and the CPU seconds spent on it since.
         self._held_at = self._spent = 0.0
 
     async def status(self, _: web.Request) -> web.Response:
-        return _json(status_fields(self._source, time.time()))
+        return answer(status_fields(self._source, time.time()))
 
     async def timeline(self, request: web.Request) -> web.Response:
         """The history outlasts a kit's events, and then still has its outcome."""
@@ -71,27 +68,27 @@ class _Api:
             try:
                 held = await self._source.kit(name)
             except TimeoutError:
-                return _json({"error": "the broker did not answer in time"}, 503)
-        return await self.answer(timeline, request) if held is None else _json(held)
+                return refusal(503, "the broker did not answer in time")
+        return await self.view(timeline, request) if held is None else answer(held)
 
-    async def answer(self, view: _View, request: web.Request) -> web.Response:
+    async def view(self, view: View, request: web.Request) -> web.Response:
         try:
             given = {name: value for name, value in request.query.items() if value}
             query = msgspec.convert(given, Query, strict=False)
         except msgspec.ValidationError as error:
-            return _json({"error": f"bad query: {error}"}, 400)
+            return refusal(400, f"bad query: {error}")
         async with self._turn:
             if (plant := self._source.plant()) is None:
-                return _json({"error": status_fields(self._source, time.time())["why"]}, 503)
-            still = self._still(plant)
+                return refusal(503, status_fields(self._source, time.time())["why"])
+            report = self._report(plant)
             if (view, query) not in self._answers:
                 if len(self._answers) >= _REMEMBERED:
                     self._answers.clear()
-                self._answers[view, query] = await asyncio.to_thread(self._encoded, view, still, query)
+                self._answers[view, query] = await asyncio.to_thread(self._encoded, view, report, query)
             body = self._answers[view, query]
-        return _json({"error": f"nothing is known of {query.name!r}"}, 404) if body is None else _json(body)
+        return refusal(404, f"nothing is known of {query.name!r}") if body is None else answer(body)
 
-    def _still(self, plant: Plant) -> StaticReport:
+    def _report(self, plant: Plant) -> StaticReport:
         # `version` follows only the completed kits and the clock.
         counts = plant.records, plant.cancelled, len(plant.attention.future), plant.silence // (10 * SECOND)
         stamp = plant, plant.version, plant.open, list(plant.alerts), counts
@@ -101,20 +98,14 @@ class _Api:
             self._answers.clear()
         return self._held[1]
 
-    def _encoded(self, view: _View, still: StaticReport, query: Query) -> bytes | None:
+    def _encoded(self, view: View, report: StaticReport, query: Query) -> bytes | None:
         started = time.thread_time()
-        fields = view(still, query)
+        fields = view(report, query)
         self._spent += time.thread_time() - started
         return None if fields is None else msgspec.json.encode(fields)
 
 
-def _json(body: Fields | bytes, status: int = 200) -> web.Response:
-    data = body if isinstance(body, bytes) else msgspec.json.encode(body)
-    headers = {"Cache-Control": "no-store"}
-    return web.Response(body=data, status=status, content_type="application/json", headers=headers)
-
-
 async def _file(name: str, _: web.Request) -> web.FileResponse:
     path = STATIC / name
-    headers = {"Content-Type": MEDIA_TYPES[path.suffix], "Cache-Control": "no-cache"}
+    headers = {"Content-Type": f"{MEDIA_TYPES[path.suffix]}; charset=utf-8", "Cache-Control": "no-cache"}
     return web.FileResponse(path, headers=headers)

@@ -1,6 +1,6 @@
 """The answers that an HTML report holds in place of a server. The most telling go in first."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, product
 from typing import NamedTuple, TypeVar
 
@@ -12,10 +12,11 @@ from kitwatch.indices.blame import Party, leading
 from kitwatch.indices.plant import Plant
 from kitwatch.indices.totals import By
 from kitwatch.model.columns import KitColumns, concatenate, kit_keys
-from kitwatch.reports.json import overview
+from kitwatch.reports.json import Fields, overview
 from kitwatch.reports.json.detail import detail
-from kitwatch.reports.json.kit_lists import kit_rows, outcome_fields
-from kitwatch.reports.json.static_report import Fields, Period, Query, StaticReport
+from kitwatch.reports.json.kit_lists import kit_rows
+from kitwatch.reports.json.static_report import Period, Query, StaticReport, View
+from kitwatch.reports.json.timeline import outcome_fields
 from kitwatch.reports.json.trends import trend
 
 MOST_LINES = 12
@@ -39,28 +40,28 @@ class _Subject(NamedTuple):
     name: str
 
 
-def snapshot(plant: Plant) -> Fields:
+def saved_answers(plant: Plant) -> Fields:
     """`answers` pairs [view, line, period, by, name] with fields; `left_out` says what is not there."""
-    book = _Book(StaticReport(plant))
-    outline = overview.outline(book.still, Query())
-    book.add(overview.attention, Query())
-    subjects = book.add_views(None)
+    saved = _Collection(StaticReport(plant))
+    outline = overview.outline(saved.report, Query())
+    saved.add(overview.attention, Query())
+    subjects = saved.add_views(None)
 
-    kits_of = {row["line"]: row["kits"] for row in book.still.ranking("line", Query(), "all")}
+    kits_of = {row["line"]: row["kits"] for row in saved.report.ranking("line", Query(), "all")}
     busiest = sorted(outline["lines"], key=lambda line: -kits_of.get(line, 0))
     lines, line_subjects = [], []
-    for line in book.while_room(busiest[:MOST_LINES]):
+    for line in saved.while_room(busiest[:MOST_LINES]):
         lines.append(line)
-        line_subjects += book.add_views(line)
+        line_subjects += saved.add_views(line)
 
     line_subjects.sort(key=lambda subject: subject.rank)
     held = len(plant.history) + len(plant.open)
     wanted = (subjects + line_subjects)[: max(DETAIL_SCANS // (held + 1), FEWEST_DETAILS)]
     details = 0
-    for subject in book.while_room(wanted):
-        book.add_detail(subject)
+    for subject in saved.while_room(wanted):
+        saved.add_detail(subject)
         details += 1
-    kits = [book.kit(*found) for found in book.while_room(_kits(plant, list(book.listed)))]
+    kits = [saved.kit(kit) for kit in saved.while_room(_kits(plant, list(saved.listed)))]
 
     cuts = {
         "lines are in the filter, the busiest first": (len(lines), len(busiest)),
@@ -72,25 +73,25 @@ def snapshot(plant: Plant) -> Fields:
         "kits have a timeline and can be found: those in lists, then the newest": (len(kits), held),
     }
     left_out = [f"{kept:,} of {of:,} {what}." for what, (kept, of) in cuts.items() if kept < of]
-    if book.has_cut_rows:
+    if saved.has_cut_rows:
         left_out.append(f"Tables end after {MOST_ROWS:,} rows, or {MOST_LINE_ROWS} for one line.")
     return {
         "outline": outline | {"lines": sorted(lines)},
-        "answers": book.answers,
+        "answers": saved.answers,
         "kits": kits,
         "left_out": left_out,
     }
 
 
-class _Book:
-    def __init__(self, still: StaticReport) -> None:
-        self.still = still
+class _Collection:
+    def __init__(self, report: StaticReport) -> None:
+        self.report = report
         self.answers: list[tuple[list[str | None], Raw]] = []
         #: The kits that the answers link to, in order of appearance.
         self.listed: dict[str, None] = {}
         self.has_cut_rows = False
         self._bytes = 0
-        self._periods: list[Period] = ["all", "window"] if still.is_dated else ["all"]
+        self._periods: list[Period] = ["all", "window"] if report.is_dated else ["all"]
 
     def while_room(self, wanted: Iterable[_T]) -> Iterator[_T]:
         """Ends once what was added meanwhile has filled a part."""
@@ -100,8 +101,8 @@ class _Book:
                 return
             yield entry
 
-    def add(self, view: Callable[[StaticReport, Query], Fields | None], query: Query) -> Fields:
-        fields = view(self.still, query) or {}
+    def add(self, view: View, query: Query) -> Fields:
+        fields = view(self.report, query) or {}
         key = [view.__name__, query.line, query.period, query.by, query.name]
         self.answers.append((key, self._encode(fields)))
         self.has_cut_rows |= fields.get("count", 0) > (query.limit or 0)
@@ -132,10 +133,9 @@ class _Book:
         for period in self._periods:
             self.add(detail, Query(subject.line, period, subject.by, subject.name))
 
-    def kit(self, kits: KitColumns, at: int) -> Raw:
-        """Its row in a list, and its timeline."""
-        plant = self.still.plant
-        return self._encode([kit_rows(plant, kits.take(np.array([at])))[0], outcome_fields(plant, kits, at)])
+    def kit(self, kit: KitColumns) -> Raw:
+        """Its entry in a list, and its timeline."""
+        return self._encode([*kit_rows(self.report.plant, kit), outcome_fields(self.report.plant, kit)])
 
     def _encode(self, value: object) -> Raw:
         encoded = msgspec.json.encode(value)
@@ -143,12 +143,13 @@ class _Book:
         return Raw(encoded)
 
 
-def _kits(plant: Plant, listed: list[str]) -> list[tuple[KitColumns, int]]:
-    """Those listed, in that order, and then the newest."""
+def _kits(plant: Plant, listed: list[str]) -> Iterator[KitColumns]:
+    """One at a time: those listed, in that order, and then the newest."""
     place = {kit: at for at, kit in enumerate(listed)}
     keys, parts = kit_keys(listed), [plant.open, *plant.history.parts()]
     found = concatenate([kits.select(np.isin(kits.key, keys)) for kits in parts])
     rest = concatenate([kits.take(leading(kits.ordered_at, kits.key, MOST_KITS)) for kits in parts])
     rest = rest.select(~np.isin(rest.key, keys))
-    first = [(found, at) for at in sorted(range(len(found)), key=lambda at: place[found.ids[at]])]
-    return (first + [(rest, at) for at in leading(rest.ordered_at, rest.key, MOST_KITS).tolist()])[:MOST_KITS]
+    found = found.take(np.argsort([place[kit] for kit in found.ids]))
+    kits = concatenate([found, rest.take(leading(rest.ordered_at, rest.key, MOST_KITS))])
+    return (kits.take(at) for at in np.arange(len(kits))[:MOST_KITS, None])

@@ -11,12 +11,12 @@ from kitwatch.indices.plant import Plant
 from kitwatch.indices.trends import Steps
 from kitwatch.model.times import DAY, HOUR, to_datetime, to_iso, to_micros
 from kitwatch.reports.json import overview
-from kitwatch.reports.json.backlog import backlog_fields
 from kitwatch.reports.json.detail import detail
+from kitwatch.reports.json.kit_lists import backlog_fields
+from kitwatch.reports.json.saved_answers import saved_answers
 from kitwatch.reports.json.search import search, timeline
 from kitwatch.reports.json.static_report import Query, StaticReport
 from kitwatch.reports.json.trends import trend
-from kitwatch.reports.page.saved_answers import snapshot
 from kitwatch.settings.schema import Settings
 from tests.reports.metrics.plants import START, cancel, complete, kit, random_kits
 from tests.reports.metrics.plants import plant_of as plant_of_kits
@@ -80,9 +80,9 @@ def test_each_step_of_a_trend_is_the_mean_delay_of_its_kits_and_its_parts_add_up
 
 @pytest.mark.parametrize(("by", "name"), [("item", "item 3"), ("supplier", "supplier 3")])
 def test_the_trend_of_one_name_adds_up_to_its_row_in_the_ranking(by, name):
-    still = StaticReport(plant_of_kits(random_kits(600, items=9, lines=2, hours=500)))
+    report = StaticReport(plant_of_kits(random_kits(600, items=9, lines=2, hours=500)))
     query = Query("line 1", "all", by, name)
-    fields, completed = detail(still, query), trend(still, query)["kits"]
+    fields, completed = detail(report, query), trend(report, query)["kits"]
     steps = [
         step
         for step in zip(fields["trend"]["phi"], fields["trend"]["lambda"], completed, strict=True)
@@ -96,12 +96,12 @@ def test_the_trend_of_one_name_adds_up_to_its_row_in_the_ranking(by, name):
 
 def test_the_kits_delayed_most_go_by_the_penalty_which_a_tie_shares():
     delays = {"tie": {"a": 10, "b": 10}, "alone": {"a": 6, "b": 1}, "not last": {"a": 20, "b": 30}}
-    still = StaticReport(plant_of_kits([kit(name, hours, supplier="S") for name, hours in delays.items()]))
+    report = StaticReport(plant_of_kits([kit(name, hours, supplier="S") for name, hours in delays.items()]))
 
     def penalties(by, name):
         return [
             (row["kit"], row["penalty"] / 3600)
-            for row in detail(still, Query(by=by, name=name))["most_delayed"]
+            for row in detail(report, Query(by=by, name=name))["most_delayed"]
         ]
 
     assert penalties("item", "a") == [("alone", 6), ("tie", 5)]
@@ -115,7 +115,7 @@ def test_no_view_depends_on_the_order_of_kits_or_their_batches():
     for start, end in ((0, 250), (250, 320), (320, 340)):
         complete(batched, kits[start:end])
     assert len(batched.history.chunks) == 3
-    assert snapshot(batched) == snapshot(whole)
+    assert saved_answers(batched) == saved_answers(whole)
     assert search(StaticReport(batched), Query(name="TWIN")) == search(
         StaticReport(whole), Query(name="TWIN")
     )
@@ -124,21 +124,21 @@ def test_no_view_depends_on_the_order_of_kits_or_their_batches():
 def test_a_still_does_not_move_with_the_plant():
     kits = random_kits(100, items=5, lines=2)
     plant = plant_of_kits(kits)
-    still, expected = StaticReport(plant), StaticReport(plant_of_kits(kits))
+    report, expected = StaticReport(plant), StaticReport(plant_of_kits(kits))
     cancel(plant, kits[:50])
     complete(plant, random_kits(50, items=8, lines=3, hours=400, seed=2))
     for view in (overview.outline, overview.overview, overview.ranking, trend, detail):
-        assert view(still, Query(name="item 1")) == view(expected, Query(name="item 1"))
+        assert view(report, Query(name="item 1")) == view(expected, Query(name="item 1"))
 
 
 def test_a_trend_leaves_out_future_kits_and_times_that_are_held_only_in_part():
     plant = plant_of_kits([kit(day, {"a": 1}, hour=24 * day) for day in range(20)])
     plant.add(plant_of_kits([kit("mistyped", {"a": 1}, hour=500_000)]).history.between())
     plant.history.trim(START + 10 * DAY, received_before=1)
-    still = StaticReport(plant)
-    fields = trend(still, Query(period="all"))
+    report = StaticReport(plant)
+    fields = trend(report, Query(period="all"))
     assert (fields["kits"], fields["held_since"]) == ([1] * 10, to_iso(START + 10 * DAY))
-    assert overview.overview(still, Query())["window_before"] is None
+    assert overview.overview(report, Query())["window_before"] is None
 
 
 def test_days_begin_at_the_plants_midnight_when_clocks_change():
@@ -177,8 +177,8 @@ def test_the_history_alone_gives_a_kits_outcome(shop):
 
 
 def test_an_empty_plant_has_empty_views():
-    still = StaticReport(Plant(Settings()))
-    assert overview.overview(still, Query())["mean_delay"] is None
-    assert trend(still, Query()) == {"starts": []}
-    assert search(still, Query())["kits"] == []
-    assert detail(still, Query(name="a")) is None
+    report = StaticReport(Plant(Settings()))
+    assert overview.overview(report, Query())["mean_delay"] is None
+    assert trend(report, Query()) == {"starts": []}
+    assert search(report, Query())["kits"] == []
+    assert detail(report, Query(name="a")) is None

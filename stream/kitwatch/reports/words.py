@@ -1,0 +1,15 @@
+"""Amounts as people say them."""
+
+from kitwatch.model.durations import spoken
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def money(amount: float) -> str:
+    return f"{amount:,.0f}" if amount >= 1000 else f"{amount:.4g}"
+
+
+def signed(seconds: float) -> str:
+    return "+" * (seconds > 0) + spoken(seconds + 0.0)  # the sum turns -0.0 into 0.0
