@@ -41,7 +41,7 @@ def test_an_embedded_run_serves_and_exports_its_answer():
 def test_a_frozen_solver_holds_up_no_event_and_ends_with_a_killed_run():
     with Run(env=SETTINGS) as run:
         run.post(events(TIED))
-        solver = wait_for(lambda: run.child("kitwatch.live.solver"), "the solver", every=0.002)
+        solver = wait_for(lambda: run.child("solver"), "the solver", every=0.002)
         wait_for(lambda: solver.nice() > psutil.Process().nice() or solver.nice() == 19, "it", every=0.002)
         solver.suspend()
         try:

@@ -3,15 +3,11 @@
 import asyncio
 import contextlib
 import json
-import pickle
-import subprocess
-import sys
 import time
 
 import psutil
 from pytest import approx
 
-from kitwatch.allocation.problem import Sample
 from kitwatch.allocation.sampling import sample_recent
 from kitwatch.indices.plant import Plant
 from kitwatch.live.recommender import run_rounds
@@ -55,7 +51,7 @@ class Host:
 
 
 def solvers():
-    return [child for child in psutil.Process().children() if "kitwatch.live.solver" in child.cmdline()]
+    return [child for child in psutil.Process().children() if child.cmdline()[-1:] == ["solver"]]
 
 
 def test_the_first_answer_comes_as_soon_as_there_are_kits():
@@ -111,16 +107,6 @@ def test_a_round_past_its_time_limit_is_ended():
         until(lambda state: state.failures)
         assert "recommender.time_limit" in host.recommending.why_none
         assert solvers() == []
-
-
-def test_the_solver_gives_up_when_its_run_is_gone():
-    plant = plant_of(random_kits(2000), budget=100)
-    job = Sample.of(plant.history.between(), plant.names.items), plant.settings.recommender, "order"
-    # Its input closes after the job, as it does when the run is killed.
-    done = subprocess.run(
-        [sys.executable, "-m", "kitwatch.live.solver"], input=pickle.dumps(job), capture_output=True
-    )
-    assert (done.returncode, done.stdout, done.stderr) == (1, b"", b"")
 
 
 def test_with_no_budget_it_says_how_to_set_one():

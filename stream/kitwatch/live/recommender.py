@@ -2,17 +2,20 @@
 
 import asyncio
 import logging
+import os
 import time
 from collections.abc import Awaitable, Callable
 
 import msgspec
 
+from kitwatch.allocation.problem import Sample
 from kitwatch.allocation.sampling import sample_recent
 from kitwatch.errors import KitwatchError
 from kitwatch.indices.plant import Plant
-from kitwatch.live.solver import solve_apart
+from kitwatch.live.child import child_process
 from kitwatch.model.durations import spoken
 from kitwatch.model.times import to_iso
+from kitwatch.reports.json.recommendation import recommend_on
 from kitwatch.reports.source import Source
 from kitwatch.settings.schema import Settings
 
@@ -22,6 +25,7 @@ _POLL_SECONDS = 0.5
 _FIRST_RETRY_SECONDS = 5.0
 #: A round comes early when the history has grown by this much, as it does while an old log streams in.
 _GROWTH = 1.1
+_SOLVER_NICENESS = 10
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +40,16 @@ async def run_rounds(
         )
         await asyncio.Event().wait()
     await _Rounds(source, settings, publish).run()
+
+
+class _Solver:
+    """Lives in a child process, at low priority."""
+
+    def __init__(self) -> None:
+        os.nice(_SOLVER_NICENESS)
+
+    def solve(self, sample: Sample, settings: Settings) -> bytes:
+        return msgspec.json.encode(recommend_on(sample, settings.recommender, settings.measure_from))
 
 
 class _Rounds:
@@ -81,7 +95,8 @@ class _Rounds:
             if not recent:
                 self._state.why_none = f"no kit has completed in the last {spoken(settings.lookback.seconds)}"
                 return
-            answer = await solve_apart(sample, settings, plant.settings.measure_from)
+            async with child_process("solver", _Solver) as solver:
+                answer = msgspec.json.decode(await solver.call(_Solver.solve, sample, plant.settings))
             # In event time, so that two monitors give one round the same key.
             key = to_iso(now - now % settings.interval)
             answer |= {"version": FORMAT_VERSION, "round": key, "as_of": to_iso(now), "sampled_from": recent}
