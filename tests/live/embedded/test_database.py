@@ -8,8 +8,10 @@ import pytest
 from kitwatch.engine.flow import STAGES, Transaction
 from kitwatch.engine.rows import apply_changes
 from kitwatch.errors import KitwatchError
+from kitwatch.live.embedded import database as storage
 from kitwatch.live.embedded import journal
 from kitwatch.live.embedded.database import Database, NotStored
+from kitwatch.model.times import DAY
 
 KEYS = [b"kit-%d" % number for number in range(30)]
 
@@ -71,3 +73,16 @@ def test_a_damaged_entry_is_named(tmp_path):
         database._db.execute("UPDATE journal SET changes = substr(changes, 1, 4)")
         with pytest.raises(KitwatchError, match="journal entry 1 is damaged"):
             database.tables["kits"].rows()
+
+
+def test_rejects_are_kept_for_thirty_days_and_up_to_a_number(tmp_path, monkeypatch):
+    monkeypatch.setattr(storage, "_KEPT_REJECTS", 5)
+    with closing(Database(tmp_path, STAGES)) as database:
+
+        def kept_after(day, *rejects):
+            database.commit(Transaction({}, {"rejected": [(None, each) for each in rejects]}), {}, day * DAY)
+            return b"".join(reject for _, _, reject in database.read("rejected", 0, 100))
+
+        assert kept_after(0, b"a", b"b", b"c") == b"abc"
+        assert kept_after(10, b"d", b"e", b"f") == b"bcdef"
+        assert [kept_after(day) for day in (30, 31, 41)] == [b"bcdef", b"def", b""]

@@ -6,15 +6,18 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from kitwatch.engine.flow import Stages, Transaction, final_streams
-from kitwatch.engine.join import Join
+from kitwatch.engine.join import REJECTED, Join
 from kitwatch.errors import KitwatchError
 from kitwatch.live.embedded.journal import JournaledTable, Statement
+from kitwatch.model.times import DAY
 
 #: Format 1 had no journal. Opening a file creates the tables that it lacks, which is all that it needs.
 FORMAT_VERSION = 2
 FILE_NAME = "kitwatch.sqlite"
 
 _KEPT_RECOMMENDATIONS = 1_000
+#: Rejects are kept for as long as on Kafka, unless there are more than so many.
+_REJECTS_KEPT_FOR, _KEPT_REJECTS = 30 * DAY, 100_000
 _PROBE_BYTES = 1 << 20
 
 
@@ -31,7 +34,7 @@ class Database:
             directory.mkdir(parents=True, exist_ok=True)
             self._lock = _lock(directory)
             self._db = sqlite3.connect(self.path, isolation_level=None)
-            self.id = self._prepare(final_streams(stages))
+            self.id = self._prepare([*final_streams(stages), REJECTED])
             prefixes = {stage.table: f"{_sql_name(stage.table)}_" for stage in stages} | {Join.table: ""}
             self.tables = {
                 stage.table: JournaledTable(self._db, prefixes[stage.table], str(self.path))
@@ -64,7 +67,7 @@ class Database:
         for stream, records in transaction.output.items():
             insert = f"INSERT INTO {_sql_name(stream)} VALUES (NULL, ?, CAST(? AS TEXT))"
             statements.append((insert, [(at, value) for _, value in records]))
-        self._write(*statements)
+        self._write(*statements, _pruning_rejects(at))
         for table, size in sizes.items():
             self.tables[table].size = size
 
@@ -122,6 +125,14 @@ class Database:
             script += f"PRAGMA user_version = {FORMAT_VERSION};"
         self._db.executescript(f"BEGIN; {script} COMMIT;")
         return str(self._db.execute("SELECT id FROM identity").fetchone()[0])
+
+
+def _pruning_rejects(now: int) -> Statement:
+    """It reads only the rows that it deletes, and one more."""
+    newest = f"(SELECT max(number) FROM {REJECTED})"
+    first_kept = f"SELECT min(number) FROM {REJECTED} WHERE number > {newest} - ? AND received_at >= ?"
+    delete = f"DELETE FROM {REJECTED} WHERE number < coalesce(({first_kept}), {newest} + 1)"
+    return delete, [(_KEPT_REJECTS, now - _REJECTS_KEPT_FOR)]
 
 
 def _sql_name(name: str) -> str:
