@@ -11,6 +11,7 @@ from kitwatch.live.clock import wall_clock
 from kitwatch.model.times import SECOND
 from kitwatch.publish.outgoing import Outgoing
 
+#: An embedded run lists no more rejects than this for one request.
 _BATCH_RECORDS = 2_000
 _BATCH_BYTES = 4 << 20
 

@@ -6,11 +6,15 @@ from typing import NamedTuple
 
 from kitwatch.model.rejects import Reject
 
+#: Every release's `publish` sends no more lines at once, and so learns of each reject.
+_MOST_LISTED = 2_000
+
 
 class Receipt(NamedTuple):
     accepted: int
-    #: (line, reason, detail), in order.
-    rejected: list[tuple[int, str, str]]
+    rejected: int
+    #: (line, reason, detail) of the first rejects.
+    listed: list[tuple[int, str, str]]
 
 
 class Lines:
@@ -39,7 +43,10 @@ class Lines:
         for at, reject in sorted(rejects.items()):
             request, line = self._locate(at)
             rejected[request].append((line, reject.reason, reject.detail))
-        return [Receipt(len(all_) - len(own), own) for all_, own in zip(self._numbers, rejected, strict=True)]
+        return [
+            Receipt(len(numbers) - len(own), len(own), own[:_MOST_LISTED])
+            for numbers, own in zip(self._numbers, rejected, strict=True)
+        ]
 
     def _locate(self, at: int) -> tuple[int, int]:
         request = bisect_right(self._firsts, at) - 1
