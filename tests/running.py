@@ -75,14 +75,14 @@ class Run:
         own = psutil.Process(self.process.pid)
         return [own, *own.children()]
 
-    def child(self, module):
-        """The child that runs this module, or None."""
-        return next((child for child in self.processes[1:] if module in child.cmdline()), None)
+    def child(self, name):
+        """The child process of this name, or None."""
+        return next((child for child in self.processes[1:] if name in child.cmdline()[-1:]), None)
 
     @property
     def worker(self):
         """Of an embedded run."""
-        return self.child("kitwatch.live.embedded.apart")
+        return self.child("worker")
 
     def wait_until_ready(self, seconds=90):
         def ready():

@@ -5,6 +5,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from http.client import HTTPException
+from itertools import cycle
 from sqlite3 import connect
 
 import psutil
@@ -128,6 +129,40 @@ def test_a_full_disk_refuses_the_batch_whole_and_the_run_goes_on(tmp_path):
         check(run, tmp_path, events)
     with Run("--data-dir", tmp_path) as run:
         check(run, tmp_path, events)
+
+
+def test_a_backup_of_a_busy_run_holds_whole_batches_and_a_run_goes_on_from_it(tmp_path):
+    events, size, backup = messy_log(6_000, seed=8), 100, tmp_path / "backup.sqlite"
+    directory, answered, done = tmp_path / "data", [], threading.Event()
+
+    def post_until_done(run):
+        """Once the log is in, it is sent again: each repeat is still a commit."""
+        for start in cycle(range(0, len(events), size)):
+            run.post(events[start : start + size])
+            answered.append(start)
+            if done.is_set():
+                return
+
+    with Run("--data-dir", directory) as run, ThreadPoolExecutor() as pool:
+        posting = pool.submit(post_until_done, run)
+        try:
+            wait_for(lambda: len(answered) > 100, "some batches", every=0.001)
+            with closing(connect(directory / "kitwatch.sqlite")) as database:
+                database.execute("VACUUM INTO ?", [str(backup)])
+            backed_up = len(answered)
+            wait_for(lambda: len(answered) > backed_up + 5, "batches that the backup lacks")
+        finally:
+            done.set()
+        posting.result()
+    for stale in directory.glob("kitwatch.sqlite*"):
+        stale.unlink()
+    backup.rename(directory / "kitwatch.sqlite")
+    with Run("--data-dir", directory) as run:
+        records = run.get("/api/outline")["records"]
+        assert records % size == 0 and 100 * size < records < len(answered) * size
+        check(run, directory, events[:records])
+        run.post(events)
+        check(run, directory, events)
 
 
 def test_a_second_process_on_the_directory_is_refused(tmp_path):

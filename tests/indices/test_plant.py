@@ -1,9 +1,7 @@
 import random
 
 from kitwatch.indices.backlog import oldest, waiting_for, waits
-from kitwatch.indices.plant import Alert
 from kitwatch.indices.totals import Totals
-from kitwatch.live.monitor.splicing import splice
 from kitwatch.model.times import SECOND
 from kitwatch.reports.json.report import build_report
 from tests import oracle
@@ -79,29 +77,9 @@ def test_history_drops_only_what_is_old_on_both_clocks():
     join = Join()
     join.feed(*whole_kit("old", {"a": 1}), *whole_kit("new", {"a": 100}))
     history, middle = join.plant.history, oracle.micros(at(50))
-    assert [history.spare(middle * 2, clock) for clock in (CLOCK, CLOCK + 1)] == [0, 2]
     history.trim(middle, received_before=CLOCK)
     assert (len(history), history.trimmed_until) == (2, None)
     history.trim(middle, received_before=CLOCK + 1)
     assert (history.between().ids.tolist(), history.trimmed_until) == (["new"], middle)
     join.feed(arrival("old", "a", 0.5))
     assert join.report()["total_delay"] == 100.5
-
-
-def test_alerts_outlive_the_history_that_raised_them():
-    def alert(item, fired_at, until):
-        return Alert("drift", None, item, fired_at, until, "")
-
-    known = [
-        alert("past", 1, 2),
-        alert("running", 3, None),
-        alert("ended", 4, None),
-        alert("revised", 12, 13),
-    ]
-    found = [alert("artefact", 6, 8), alert("running", 9, 20), alert("new", 15, None)]
-    assert splice(known, found, sound_from=10) == [
-        alert("past", 1, 2),
-        alert("running", 3, 20),
-        alert("ended", 4, 10),
-        alert("new", 15, None),
-    ]

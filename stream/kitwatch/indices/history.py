@@ -1,14 +1,38 @@
 """The completed kits that windows, alerts and the recommender may still need."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from kitwatch.model.columns import KitColumns, concatenate
+from kitwatch.model.columns import KitColumns, Names, concatenate, to_columns
+from kitwatch.model.kit import COMPLETED
+from kitwatch.model.revisions import Revision
+from kitwatch.model.rules import MeasureFrom
 from kitwatch.model.times import NEVER
 
 #: Chunks merge up to this many kits: few enough to scan, small enough to rewrite for one revision.
 _CHUNK_KITS = 20_000
+
+
+class Revised(NamedTuple):
+    """What some kit-delay events do to the completed kits."""
+
+    added: KitColumns
+    retracted: KitColumns
+    #: Those of `added` that no later one of the events retracts.
+    standing: KitColumns
+
+    @classmethod
+    def by(cls, revisions: Sequence[Revision], names: Names, measure_from: MeasureFrom) -> Self:
+        """Those of one kit must be in order."""
+        latest = {revision.outcome.kit: revision for revision in revisions}
+        completions = [revision for revision in revisions if revision.outcome.status == COMPLETED]
+        stands = np.array([latest[revision.outcome.kit] is revision for revision in completions], bool)
+        added = to_columns([revision.outcome for revision in completions], names, measure_from)
+        replaced = [revision.replaces for revision in revisions if revision.replaces is not None]
+        retracted = to_columns([each for each in replaced if each.status == COMPLETED], names, measure_from)
+        return cls(added, retracted, added.select(stands))
 
 
 class Chunk(NamedTuple):
@@ -39,7 +63,8 @@ class History:
         if not len(kits):
             return
         while self.chunks and len(self.chunks[-1].kits) <= min(2 * len(kits), _CHUNK_KITS - len(kits)):
-            kits = concatenate([self.chunks.pop().kits, kits])
+            last = self.chunks.pop()
+            kits, received_at = concatenate([last.kits, kits]), max(last.received_at, received_at)
         self.chunks.append(Chunk.of(kits, received_at))
 
     def remove(self, kits: KitColumns) -> None:
@@ -60,11 +85,6 @@ class History:
 
     def between(self, after: int = -1, until: int = NEVER) -> KitColumns:
         return concatenate(self.parts(after, until))
-
-    def spare(self, completed_until: int, received_before: int) -> int:
-        """At least this many kits would go with a `trim`."""
-        old = (chunk for chunk in self.chunks if chunk.received_at < received_before)
-        return sum(len(chunk.kits) for chunk in old if chunk.latest <= completed_until)
 
     def trim(self, completed_until: int, received_before: int) -> None:
         """Drop the kits that are old both in event time and on the receiver's clock."""

@@ -6,10 +6,10 @@ from typing import Literal
 
 from msgspec import Struct
 
-from kitwatch.indices.history import History, completed_between
+from kitwatch.indices.history import History, Revised, completed_between
 from kitwatch.indices.totals import Totals
-from kitwatch.model.columns import NO_KITS, KitColumns, Names, to_columns
-from kitwatch.model.kit import CANCELLED, COMPLETED, Outcome
+from kitwatch.model.columns import NO_KITS, KitColumns, Names
+from kitwatch.model.kit import CANCELLED
 from kitwatch.model.revisions import Revision
 from kitwatch.model.times import NEVER
 from kitwatch.settings.schema import Settings
@@ -25,7 +25,7 @@ class Alert(Struct, frozen=True):
     until: int | None
     #: The finding in one plain sentence, with the figures of the episode at its worst so far.
     summary: str
-    #: Of a drift: whether the item got slower itself, or inherited the blame from one that got faster.
+    #: Of a drift: whether the item got slower itself, or inherited the penalty from one that got faster.
     cause: Literal["slower", "inherited"] | None = None
     #: The figures behind the summary, with times in seconds.
     evidence: dict[str, float] = {}
@@ -76,20 +76,18 @@ class Plant:
         self._count(indexed, 1)
         self.history.add(indexed, received_at)
 
-    def revise(self, revisions: Sequence[Revision], received_at: int) -> None:
+    def revise(self, revisions: Sequence[Revision], received_at: int) -> Revised:
         """Apply kit-delay events. Those of one kit must be in order."""
-        outcomes = [revision.outcome for revision in revisions]
         replaced = [revision.replaces for revision in revisions if revision.replaces is not None]
-        self.cancelled += _cancelled(outcomes) - _cancelled(replaced)
-        if not replaced:
-            self.add(self._completed(outcomes), received_at)
-            return
-        self._count(self._indexed(self._completed(outcomes), 1), 1)
-        retracted = self._indexed(self._completed(replaced), -1)
-        self.retracted.add(self._count(retracted, -1))
-        self.history.remove(retracted)
-        standing = self._completed(list({outcome.kit: outcome for outcome in outcomes}.values()))
+        self.cancelled += sum(revision.outcome.status == CANCELLED for revision in revisions)
+        self.cancelled -= sum(outcome.status == CANCELLED for outcome in replaced)
+        revised = added, retracted, standing = Revised.by(revisions, self.names, self.settings.measure_from)
+        self._count(self._indexed(added, 1), 1)
+        if len(retracted):
+            self.retracted.add(self._count(self._indexed(retracted, -1), -1))
+            self.history.remove(retracted)
         self.history.add(standing.select(standing.clock != NEVER), received_at)
+        return revised
 
     def advance(self, now: int) -> None:
         """Move the window's end. It never moves back."""
@@ -106,10 +104,6 @@ class Plant:
         for entering in self.history.parts(was, now):
             self.window.add(Totals(entering))
 
-    def _completed(self, outcomes: Sequence[Outcome]) -> KitColumns:
-        completed = [outcome for outcome in outcomes if outcome.status == COMPLETED]
-        return to_columns(completed, self.names, self.settings.measure_from)
-
     def _indexed(self, completed: KitColumns, sign: int) -> KitColumns:
         indexed = completed.select(completed.clock != NEVER)
         self.without_due += sign * (len(completed) - len(indexed))
@@ -123,7 +117,3 @@ class Plant:
             recent = completed_between(kits, self.now - self.settings.window, self.now)
             self.window.add(totals if recent is kits else Totals(recent), sign)
         return totals
-
-
-def _cancelled(outcomes: Sequence[Outcome]) -> int:
-    return sum(outcome.status == CANCELLED for outcome in outcomes)

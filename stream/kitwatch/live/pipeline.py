@@ -47,11 +47,8 @@ class Pipeline(ABC):
         """Look after a monitor that is restored, until cancelled."""
         try:
             async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(monitor.maintain(self._caught_up))
+                tasks.create_task(monitor.maintain())
                 tasks.create_task(run_rounds(self, self.settings, self._publish_recommendation))
         except asyncio.CancelledError:
             await monitor.save()
             raise
-
-    def _caught_up(self) -> bool:
-        return True

@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from typing import NoReturn
 
 from kitwatch.errors import KitwatchError
-from kitwatch.live.embedded.apart import settle
+from kitwatch.live.child import resolve
 from kitwatch.live.embedded.database import NotStored
 from kitwatch.live.embedded.lines import Receipt
 
@@ -57,4 +57,4 @@ class BatchQueue:
 
     def _answer(self, results: Sequence[Receipt | KitwatchError]) -> None:
         for result in results:
-            settle(self._waiting.popleft()[1], result)
+            resolve(self._waiting.popleft()[1], result)

@@ -4,18 +4,20 @@ import asyncio
 import contextlib
 import logging
 import time
+from collections.abc import AsyncGenerator
 from functools import partial
 from typing import Any
 
+from kitwatch.errors import KitwatchError
+from kitwatch.live.child import ChildProcess, child_process
 from kitwatch.live.clock import Clock, sweep_interval, wall_clock
-from kitwatch.live.embedded.apart import Apart, apart
 from kitwatch.live.embedded.batches import BatchQueue
 from kitwatch.live.embedded.database import NotStored
 from kitwatch.live.embedded.lines import Receipt
 from kitwatch.live.embedded.worker import Effects, Worker, decode_effects
 from kitwatch.live.monitor.monitor import Monitor
+from kitwatch.live.monitor.record import Excerpt, Positions
 from kitwatch.live.pipeline import Pipeline
-from kitwatch.model.revisions import decode_revision
 from kitwatch.model.times import SECOND
 from kitwatch.reports.source import Health
 from kitwatch.settings.schema import Settings
@@ -26,10 +28,26 @@ _LONG_STEP_BYTES = 32 << 10
 log = logging.getLogger(__name__)
 
 
+class StoredRecord:
+    """The monitor's `Record`: the table of kit-delay events, as one partition."""
+
+    def __init__(self, worker: ChildProcess[Worker]) -> None:
+        self._worker = worker
+
+    async def ends(self) -> Positions:
+        return {0: await self._worker.call(Worker.record_end)}
+
+    async def read(self, start: Positions, end: Positions) -> AsyncGenerator[Excerpt, None]:
+        position = start.get(0, 0)
+        while excerpt := await self._worker.call(Worker.excerpt, position, end.get(0, 0)):
+            position = excerpt.end
+            yield excerpt
+
+
 class Embedded(Pipeline):
     """The worker and the monitor exist once the data directory is open."""
 
-    _worker: Apart[Worker]
+    _worker: ChildProcess[Worker]
     _monitor: Monitor
 
     def __init__(self, settings: Settings, clock: Clock = wall_clock) -> None:
@@ -37,20 +55,25 @@ class Embedded(Pipeline):
         self._queue = BatchQueue()
         #: Held while the worker is ahead of the monitor.
         self._stepping = asyncio.Lock()
-        self._kit_delays = self._kits_held = 0
+        self._kits_held = 0
         self._write_problem: str | None = None
         self.ready = asyncio.Event()
 
     async def run(self) -> None:
         make = partial(Worker, self.settings)
-        async with apart(make, Worker.close) as self._worker, asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._queue.serve(self._join))
-            await self._restore()
-            await self._monitor.finish_restoring()
-            self.ready.set()
-            tasks.create_task(self._attend(self._monitor))
-            tasks.create_task(self._expire())
-            raise await asyncio.shield(self._worker.ended)
+        async with child_process("worker", make, "start the run again") as self._worker:
+            try:
+                async with asyncio.TaskGroup() as tasks:
+                    tasks.create_task(self._queue.serve(self._join))
+                    await self._restore()
+                    await self._monitor.finish_restoring()
+                    self.ready.set()
+                    tasks.create_task(self._attend(self._monitor))
+                    tasks.create_task(self._expire())
+                    raise await asyncio.shield(self._worker.ended)
+            finally:
+                with contextlib.suppress(KitwatchError):
+                    await self._worker.call(Worker.close)
 
     async def ingest(self, body: bytes) -> Receipt:
         """Takes JSON Lines, and returns once they are durable and in the figures. Raises NotStored."""
@@ -82,14 +105,11 @@ class Embedded(Pipeline):
 
     async def _restore(self) -> None:
         call = self._worker.call
-        store, self._kit_delays, self._kits_held = await call(Worker.extent)
+        store, self._kits_held = await call(Worker.extent)
         monitor = self._monitor = self.monitor = Monitor(self.settings, self.clock, store)
-        monitor.resume({0: self._kit_delays})
-        while batch := await call(Worker.kit_delays, monitor.positions.get(0, 0)):
-            number, received_at, _ = batch[-1]
-            monitor.take([decode_revision(event) for _, _, event in batch], received_at, 0, number)
+        await monitor.resume(StoredRecord(self._worker))
         while rows := await call(Worker.next_rows):
-            monitor.take_changes(rows)
+            monitor.take_changes(0, rows)
 
     async def _join(self, bodies: list[bytes]) -> list[Receipt]:
         async with self._stepping:
@@ -123,23 +143,22 @@ class Embedded(Pipeline):
                 self._write_problem = None
 
     async def _store(self, step: asyncio.Future[bytes], now: int, *, is_long: bool) -> Effects:
-        """Earlier steps are folded while the worker joins this one, which is decoded while it is stored."""
+        """Earlier steps are folded while the worker joins this one."""
         stored = self._worker.call(Worker.store, now)
         if is_long:
             await self._worker.sent()
             self._monitor.catch_up()
         effects = decode_effects(await step)
-        revisions = list(map(decode_revision, effects.kit_delays))
         try:
-            await stored
+            record_end = await stored
         except NotStored as error:
             log.error("%s", error)
             self._write_problem = str(error)
             raise
         if effects.changes:
             self._write_problem = None
-            self._kit_delays += len(revisions)
             self._kits_held = effects.kits_held
-            self._monitor.take(revisions, now, 0, self._kit_delays)
-            self._monitor.take_changes(effects.changes)
+            self._monitor.take_changes(0, effects.changes)
+        if effects.kit_delays:
+            self._monitor.take(Excerpt(0, record_end, now, effects.kit_delays))
         return effects

@@ -13,6 +13,7 @@ from kitwatch.errors import KitwatchError
 from kitwatch.live.embedded.database import Database, NotStored
 from kitwatch.live.embedded.lines import Lines, Receipt
 from kitwatch.live.interpreter import tune_for_joining
+from kitwatch.live.monitor.record import Excerpt
 from kitwatch.settings.schema import Settings
 
 _AT_A_TIME = 2_000
@@ -49,12 +50,17 @@ class Worker:
     def close(self) -> None:
         self._database.close()
 
-    def extent(self) -> tuple[str, int, int]:
-        """The database's id, its kit-delay events, and the kits held."""
-        return self._database.id, self._database.end(KIT_DELAYS), self._flow.kits_held
+    def extent(self) -> tuple[str, int]:
+        """The database's id, and the kits held."""
+        return self._database.id, self._flow.kits_held
 
-    def kit_delays(self, after: int) -> list[tuple[int, int, bytes]]:
-        return self._database.read(KIT_DELAYS, after, _AT_A_TIME)
+    def record_end(self) -> int:
+        return self._database.end(KIT_DELAYS)
+
+    def excerpt(self, start: int, end: int) -> Excerpt | None:
+        """The first few kit-delay events between these positions, if there are any."""
+        found = self._database.read(KIT_DELAYS, start, min(end - start, _AT_A_TIME))
+        return Excerpt(0, *found[-1][:2], [event for _, _, event in found]) if found else None
 
     def next_rows(self) -> Changes:
         """Before the first step: some of the join's rows that it has not yet given, until none is left."""
@@ -71,13 +77,11 @@ class Worker:
     def expire(self, now: int) -> bytes:
         return self._finish(now, [], self._flow.expire(now))
 
-    def store(self, now: int) -> None:
-        """Raises NotStored, and is then as it was before the step."""
+    def store(self, now: int) -> int:
+        """Returns `record_end`. Raises NotStored, and is then as it was before the step."""
         if self._is_ahead_of_disk:
             raise KitwatchError(f"an earlier write to {self._database.path} failed; start the run again")
         transaction, self._unstored = self._unstored, Transaction()
-        if not transaction:
-            return
         self._is_ahead_of_disk = True
         try:
             self._database.commit(transaction, self._rows, now)
@@ -88,6 +92,7 @@ class Worker:
             self._is_ahead_of_disk = False
             raise
         self._is_ahead_of_disk = False
+        return self.record_end()
 
     def probe(self) -> None:
         self._database.probe()

@@ -2,107 +2,156 @@
 
 import asyncio
 import time
+from bisect import bisect_left
+from collections.abc import AsyncGenerator, Iterable
+from itertools import repeat
+from operator import attrgetter
 from typing import Any, NoReturn
 
+import numpy as np
 from aiokafka import TopicPartition
+from xxhash import xxh3_64_intdigest
 
-from kitwatch.engine.rows import RESERVED
 from kitwatch.errors import KitwatchError
 from kitwatch.live.kafka.partitioning import home
 from kitwatch.live.kafka.reader import SILENT_SECONDS, Reader, open_reader
 from kitwatch.live.kafka.topics import REPROCESS, Topics
+from kitwatch.live.monitor.follower import EXPIRED_PREFIX
 from kitwatch.live.monitor.monitor import Monitor
-from kitwatch.model.revisions import decode_revision
+from kitwatch.live.monitor.record import Excerpt, Positions
 from kitwatch.reports.source import Health
 
 _LOOK_UP_SECONDS = 5
+#: In place of the offset of a row that has been deleted.
+_GONE = -1
 
 
 class Feed:
+    """It is also the monitor's `Record`."""
+
     def __init__(self, monitor: Monitor, topics: Topics, reader: Reader, options: dict[str, Any]) -> None:
         self._monitor = monitor
         self._topics = topics
         self._reader = reader
-        self._look_up_options = options | {"max_partition_fetch_bytes": 1}  # a fetch then holds one batch
+        self._options = options
         numbers = range(topics.partitions)
         self._kit_delays = [TopicPartition(topics.kit_delays, number) for number in numbers]
         self._changelog = [TopicPartition(topics.changelog, number) for number in numbers]
-        #: Where in the changelog each kit's row is. That is much smaller than a second copy of the rows.
-        self._offsets: dict[bytes, int] = {}
+        self._offsets = RowOffsets()
         self._look_ups = asyncio.Semaphore(4)
         self._restored_at = 0.0
 
     async def restore(self) -> None:
         monitor, reader = self._monitor, self._reader
-        starts, ends = await reader.bounds([*self._kit_delays, *self._changelog])
-        monitor.resume({tp.partition: ends[tp] for tp in self._kit_delays})
-        resumed = {tp: monitor.positions.get(tp.partition, 0) for tp in self._kit_delays}
-        for tp, offset in resumed.items():
-            if offset < starts[tp]:
-                raise KitwatchError(
-                    f"{tp.topic}[{tp.partition}] has lost its records before offset {starts[tp]}, so the "
-                    f"totals cannot be rebuilt. {REPROCESS}"
-                )
-        reader.seek(starts | resumed)
+        await monitor.resume(self)
+        starts, ends = await reader.bounds(self._changelog)
+        reader.seek(starts)
         async for tp, records in reader.until(ends):
-            self._take(tp, records)
+            self._take_rows(tp.partition, records)
+        reached = {tp: reader.progress(tp).position for tp in self._changelog}
         await monitor.finish_restoring()
+        reader.seek(reached | {tp: monitor.positions.get(tp.partition, 0) for tp in self._kit_delays})
         self._restored_at = time.time()
 
     async def follow(self) -> NoReturn:
         while True:
             for tp, records in (await self._reader.poll(1)).items():
-                self._take(tp, records)
+                if tp.topic == self._topics.kit_delays:
+                    self._monitor.take(_excerpt(tp, records))
+                else:
+                    self._take_rows(tp.partition, records)
             await asyncio.sleep(0)
 
+    async def ends(self) -> Positions:
+        starts, ends = await self._reader.bounds(self._kit_delays)
+        for tp, start in starts.items():
+            if start:
+                raise KitwatchError(
+                    f"{tp.topic}[{tp.partition}] has lost its records before offset {start}, so the "
+                    f"totals cannot be rebuilt. {REPROCESS}"
+                )
+        return {tp.partition: end for tp, end in ends.items()}
+
+    async def read(self, start: Positions, end: Positions) -> AsyncGenerator[Excerpt, None]:
+        starts = {tp: start.get(tp.partition, 0) for tp in self._kit_delays}
+        ends = {tp: stop for tp in starts if (stop := end.get(tp.partition, 0)) > starts[tp]}
+        if not ends:
+            return
+        async with open_reader(self._options) as reader:
+            reader.seek({tp: starts[tp] for tp in ends})
+            async for tp, records in reader.until(ends):
+                if within := bisect_left(records, ends[tp], key=attrgetter("offset")):
+                    yield _excerpt(tp, records[:within])
+
     def report(self, health: Health) -> None:
-        answered_at = time.time()
-        for pair in zip(self._kit_delays, self._changelog, strict=True):
-            seen = [self._reader.progress(tp) for tp in pair]
-            lag = sum(max(0, (now.stable_end or 0) - now.position) for now in seen)
-            health.lag["monitor", pair[0].partition] = lag
-            answered_at = min(answered_at, max(self._restored_at, *(now.answered_at for now in seen)))
-        health.progress_at["monitor"] = answered_at
-        if time.time() - answered_at > SILENT_SECONDS:
-            health.waiting["monitor"] = "the broker does not answer"
+        answered_at = {}
+        for tp in (*self._kit_delays, *self._changelog):
+            seen, stage = self._reader.progress(tp), ("monitor", tp.partition)
+            health.lag[stage] = health.lag.get(stage, 0) + max(0, (seen.stable_end or 0) - seen.position)
+            answered_at[tp] = max(self._restored_at, seen.answered_at)
+        tp = min(answered_at, key=answered_at.__getitem__)
+        health.progress_at["monitor"] = answered_at[tp]
+        if time.time() - answered_at[tp] > SILENT_SECONDS:
+            health.waiting["monitor"] = f"the broker does not answer for {tp.topic}[{tp.partition}]"
 
     async def kit(self, kit: str) -> dict[str, Any] | None:
         """Raises TimeoutError if the broker is away."""
         key = kit.encode()
-        if key not in self._offsets:
+        if self._offsets.get(key) == _GONE:
             return None
         tp = self._changelog[home(key, self._topics.partitions)]
-        async with (
-            asyncio.timeout(_LOOK_UP_SECONDS),
-            self._look_ups,
-            open_reader(self._look_up_options) as reader,
-        ):
-            while (offset := self._offsets.get(key)) is not None:
+        one_batch = self._options | {"max_partition_fetch_bytes": 1}
+        async with asyncio.timeout(_LOOK_UP_SECONDS), self._look_ups, open_reader(one_batch) as reader:
+            while (offset := self._offsets.get(key)) != _GONE:
                 reader.seek({tp: offset})
                 found = (await reader.poll(1, most=1)).get(tp)
                 if found and found[0].offset == offset:
-                    return self._monitor.describe(tp.partition, key, found[0].value)
+                    row = found[0].value if found[0].key == key else None
+                    return row and self._monitor.describe(tp.partition, key, row)
                 await asyncio.sleep(0.01)  # a newer row has replaced it, and is on its way here
         return None
 
-    def _take(self, tp: TopicPartition, records: list[Any]) -> None:
-        if tp.topic == self._topics.kit_delays:
-            self._take_kit_delays(tp, records)
-            return
-        take, offsets, partition = self._monitor.follower.take, self._offsets, tp.partition
-        for record in records:
-            key, row = record.key, record.value
-            take(partition, key, row)
-            if row is None:
-                offsets.pop(key, None)
-            elif key[0] != RESERVED:
-                offsets[key] = record.offset
+    def _take_rows(self, partition: int, records: list[Any]) -> None:
+        keys = list(map(attrgetter("key"), records))
+        changes = dict(zip(keys, map(attrgetter("value"), records), strict=True))
+        self._monitor.take_changes(partition, changes)
+        self._offsets.set(map(xxh3_64_intdigest, keys), map(attrgetter("offset"), records))
+        for key, row in changes.items():
+            if row and key.startswith(EXPIRED_PREFIX):
+                self._offsets.set(np.frombuffer(row, "<u8").tolist(), repeat(_GONE))
 
-    def _take_kit_delays(self, tp: TopicPartition, records: list[Any]) -> None:
-        last = records[-1]
-        try:
-            revisions = [decode_revision(record.value or b"") for record in records]
-        except KitwatchError as error:
-            place = f"{tp.topic}[{tp.partition}], offsets {records[0].offset} to {last.offset}"
-            raise KitwatchError(f"{place}: {error}") from None
-        self._monitor.take(revisions, last.timestamp * 1000, tp.partition, last.offset + 1)
+
+class RowOffsets:
+    """Where in the changelog each row is, by its key's hash: 16 bytes in place of a second copy of it."""
+
+    def __init__(self) -> None:
+        self._recent: dict[int, int] = {}
+        #: The rest, by rising hash.
+        self._hashes, self._offsets = np.zeros(0, np.uint64), np.zeros(0, np.int64)
+
+    def get(self, key: bytes) -> int:
+        hashed = xxh3_64_intdigest(key)
+        at = np.searchsorted(self._hashes, np.uint64(hashed))
+        is_known = at < len(self._hashes) and self._hashes[at] == np.uint64(hashed)
+        return self._recent.get(hashed, int(self._offsets[at]) if is_known else _GONE)
+
+    def set(self, hashes: Iterable[int], offsets: Iterable[int]) -> None:
+        self._recent.update(zip(hashes, offsets, strict=False))
+        if len(self._recent) > 20_000 + len(self._hashes) // 16:
+            self._merge()
+
+    def _merge(self) -> None:
+        hashes = np.append(self._hashes, np.fromiter(self._recent, np.uint64))
+        offsets = np.append(self._offsets, np.fromiter(self._recent.values(), np.int64))
+        self._recent.clear()
+        order = hashes.argsort(kind="stable")
+        hashes, offsets = hashes[order], offsets[order]
+        kept = np.append(hashes[:-1] != hashes[1:], True) & (offsets != _GONE)
+        self._hashes, self._offsets = hashes[kept], offsets[kept]
+
+
+def _excerpt(tp: TopicPartition, records: list[Any]) -> Excerpt:
+    last = records[-1]
+    return Excerpt(
+        tp.partition, last.offset + 1, last.timestamp * 1000, [each.value or b"" for each in records]
+    )

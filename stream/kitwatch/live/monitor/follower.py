@@ -1,12 +1,14 @@
-"""Follows the rows of the join's state to keep a plant's open kits, flags and counts."""
+"""Follows the rows of the join's table to keep a plant's open kits, flags and counts."""
 
 from collections import Counter
-from itertools import islice
+from itertools import compress, islice
 
 import numpy as np
 
 from kitwatch.engine.compatibility import check_unchanged, read_rules
 from kitwatch.engine.rows import (
+    FINGERPRINTS_PREFIX,
+    FLAGS_PREFIX,
     FORMAT_VERSION,
     HEADER,
     RESERVED,
@@ -15,6 +17,7 @@ from kitwatch.engine.rows import (
     TALLY_KEY,
     Tally,
     check_version,
+    read_header,
     read_tally,
     stored_events,
 )
@@ -22,6 +25,9 @@ from kitwatch.indices.plant import Plant
 from kitwatch.model.columns import concatenate, kit_keys, to_columns
 from kitwatch.model.kit import AWAITING_ORDER, OPEN, Kit
 from kitwatch.model.rules import Rules
+
+#: These rows list the `kit_keys` of expired kits. Unlike a kit's tombstone, they outlast compaction.
+EXPIRED_PREFIX = FINGERPRINTS_PREFIX + b"expired/"
 
 
 class Follower:
@@ -37,12 +43,19 @@ class Follower:
         self._shown: set[bytes] = set()
         #: Kits to look at again: (partition, row) of an open one, None for one that is open no more.
         self._changed: dict[bytes, tuple[int, bytes] | None] = {}
+        #: Kits whose own row has flags, and expired kits, whose flags stay for good.
         self._flagged: set[bytes] = set()
+        self._flagged_for_good: set[bytes] = set()
+        #: The rows of expired kits' fingerprints that have come since the last `refresh`.
+        self._expired: dict[tuple[int, bytes], bytes] = {}
+        #: The latest time from the future that the clock has since reached.
+        self._reached = -1
         #: The receiver's clock at the latest new event.
         self.touched_at = 0
 
     @property
-    def backlog(self) -> int:
+    def waiting(self) -> int:
+        """How many kits `refresh` has yet to look at."""
         return len(self._changed)
 
     def take(self, partition: int, key: bytes, row: bytes | None) -> None:
@@ -53,13 +66,14 @@ class Follower:
         if key in self._flagged:
             self._unflag(key)
         if row is not None:
-            if row[0] != FORMAT_VERSION:
-                check_version(row[0])
-            _, status, _, unmatched, _, touched_at, ahead = HEADER.unpack_from(row)
+            version, status, _, unmatched, _, touched_at, ahead = HEADER.unpack_from(row)
+            if version != FORMAT_VERSION:
+                check_version(version)
             if touched_at > self.touched_at:
                 self.touched_at = touched_at
-            if unmatched or ahead or status == AWAITING_ORDER:
-                self._flag(key, status, unmatched, ahead)
+            if (unmatched or ahead or status == AWAITING_ORDER) and key not in self._flagged_for_good:
+                self._flagged.add(key)
+                self._flag(key, row)
         if status == OPEN and row is not None:
             self._changed[key] = partition, row
         elif key in self._shown:
@@ -72,12 +86,9 @@ class Follower:
         plant, tallies = self._plant, self._tallies.values()
         plant.records = sum(tally.records for tally in tallies)
         plant.rejected = dict(sum((Counter(tally.rejected) for tally in tallies), Counter()))
-        times = [tally.newest for tally in tallies if tally.newest is not None]
-        future = plant.attention.future
-        times += [future.pop(kit) for kit in [kit for kit, time in future.items() if time <= clock]]
-        if times:
-            plant.advance(max(times))
-            plant.silence = max(0, clock - max(self.touched_at, plant.now or 0))
+        if self._expired:
+            self._drop_expired()
+        self._advance(clock)
         if self._changed:
             self._refresh_open(most)
 
@@ -85,6 +96,18 @@ class Follower:
         kit = Kit(key.decode(), self._rules[partition])
         kit.add(stored_events(key, row, self._segments.get))
         return kit
+
+    def _advance(self, clock: int) -> None:
+        """The feed is silent from when the event came that set `now`. A backdated one does not end that."""
+        plant, tallies = self._plant, self._tallies.values()
+        future = plant.attention.future
+        for kit in [kit for kit, time in future.items() if time <= clock]:
+            self._reached = max(self._reached, future.pop(kit))
+        now = max([self._reached, *(tally.newest for tally in tallies if tally.newest is not None)])
+        if now >= 0:
+            plant.advance(now)
+            came = [tally.newest_received_at or self.touched_at for tally in tallies if tally.newest == now]
+            plant.silence = max(0, clock - max(now, min(came, default=now)))
 
     def _refresh_open(self, most: int) -> None:
         plant = self._plant
@@ -97,6 +120,15 @@ class Follower:
         kept = plant.open.select(~np.isin(plant.open.key, kit_keys(map(bytes.decode, changed))))
         plant.open = concatenate([kept, to_columns(outcomes, plant.names, plant.settings.measure_from)])
 
+    def _drop_expired(self) -> None:
+        """Delete the rows whose tombstones were compacted away before this monitor could read them."""
+        expired = np.frombuffer(b"".join(self._expired.values()), "<u8")
+        self._expired.clear()
+        rows = [*self._shown, *self._changed, *self._flagged, *self._segments]
+        kits = (row.split(b"/", 2)[-1] if row[0] == RESERVED else row for row in rows)
+        for key in compress(rows, np.isin(kit_keys(map(bytes.decode, kits)), expired)):
+            self.take(0, key, None)
+
     def _take_reserved(self, partition: int, key: bytes, row: bytes | None) -> None:
         if row is None:
             self._segments.pop(key, None)
@@ -107,20 +139,26 @@ class Follower:
             check_unchanged("measure_from", rules.measure_from, self._plant.settings.measure_from)
         elif key.startswith(SEGMENT_PREFIX):
             self._segments[key] = row
+        elif key.startswith(EXPIRED_PREFIX):
+            self._expired[partition, key] = row
+        elif key.startswith(FLAGS_PREFIX):
+            kit = key.removeprefix(FLAGS_PREFIX)
+            self._unflag(kit)
+            self._flagged_for_good.add(kit)
+            self._flag(kit, row)
 
-    def _flag(self, key: bytes, status: int, unmatched: int, ahead: int) -> None:
-        kit, attention = key.decode(), self._plant.attention
-        self._flagged.add(key)
-        if status == AWAITING_ORDER:
+    def _flag(self, key: bytes, row: bytes) -> None:
+        kit, header, attention = key.decode(), read_header(row), self._plant.attention
+        if header.status == AWAITING_ORDER:
             attention.awaiting_order.add(kit)
-        if unmatched:
-            attention.unmatched[kit] = unmatched
-        if ahead:
-            attention.future[kit] = ahead
+        if header.unmatched:
+            attention.unmatched[kit] = header.unmatched
+        if header.ahead:
+            attention.future[kit] = header.ahead
 
     def _unflag(self, key: bytes) -> None:
         kit, attention = key.decode(), self._plant.attention
-        self._flagged.remove(key)
+        self._flagged.discard(key)
         attention.awaiting_order.discard(kit)
         attention.unmatched.pop(kit, None)
         attention.future.pop(kit, None)

@@ -1,15 +1,16 @@
 """The monitor's figures on disk, to spare it a fold of the whole record at every start.
 
-It is only a cache: one that is missing, damaged, of another format or for other settings is ignored.
+It is only a cache: one that is missing, damaged, of another format or for other settings is ignored, and
+so is one that the record does not bear out.
 """
 
+import asyncio
 import contextlib
 import logging
 import os
 import time
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
@@ -19,18 +20,30 @@ from xxhash import xxh3_64_digest
 from kitwatch.indices.history import Chunk
 from kitwatch.indices.plant import Alert, Plant
 from kitwatch.indices.sums import Sums
+from kitwatch.live.monitor.alerting import Basis
+from kitwatch.live.monitor.record import Positions, Record
 from kitwatch.model.columns import NO_KITS, KitColumns, Vocabulary
 from kitwatch.settings.schema import Settings
 
-FORMAT_VERSION = 1
-
-Positions: TypeAlias = dict[int, int]
+FORMAT_VERSION = 2
 
 log = logging.getLogger(__name__)
 
 
-class _Head(msgspec.Struct):
+class Folded(NamedTuple):
+    """All that the monitor has made of the record up to `positions`."""
+
+    plant: Plant
+    basis: Basis
     positions: Positions
+    #: By partition, the `Excerpt.mark` at that position.
+    marks: dict[int, int]
+
+
+class _Head(msgspec.Struct):
+    basis: Basis
+    positions: Positions
+    marks: dict[int, int]
     names: list[list[str | None]]
     #: (keys, parts) in the order of `_sums`.
     sums: list[tuple[bytes, bytes]]
@@ -54,18 +67,30 @@ class SnapshotFile:
         self._path = Path(settings.data_dir) / f"{settings.name}.snapshot"
         self._identity = repr((FORMAT_VERSION, store, settings.measure_from, horizon, settings.alerts))
 
-    def writer(self, plant: Plant, positions: Positions) -> Callable[[], None]:
-        """Captures the plant now. The function that it returns may run on another thread."""
-        names = [list(names.names) for names in (plant.names.lines, plant.names.items, plant.names.suppliers)]
+    async def save(self, folded: Folded) -> None:
+        plant, history = folded.plant, folded.plant.history
+        names = [names.names for names in (plant.names.lines, plant.names.items, plant.names.suppliers)]
         sums = [(each.keys.tobytes(), each.parts.tobytes()) for each in _sums(plant)]
-        history = plant.history
-        head = _Head(
-            positions, names, sums, plant.cancelled, plant.without_due, history.trimmed_until, plant.alerts
-        )
-        chunks = list(history.chunks)
-        return lambda: self._write(head, chunks)
+        counts = plant.cancelled, plant.without_due
+        head = _Head(*folded[1:], names, sums, *counts, history.trimmed_until, plant.alerts)
+        await asyncio.to_thread(self._write, msgspec.Raw(msgspec.msgpack.encode(head)), list(history.chunks))
 
-    def load(self) -> tuple[Plant, Positions] | None:
+    async def load(self, record: Record) -> Folded:
+        """An empty plant, unless the snapshot was made of this very record."""
+        found, ends = self._read(), await record.ends()
+        if found is not None:
+            if all(position <= ends.get(partition, 0) for partition, position in found.positions.items()):
+                before = {partition: position - 1 for partition, position in found.positions.items()}
+                last_events = record.read(before, found.positions)
+                if {excerpt.partition: excerpt.mark async for excerpt in last_events} == found.marks:
+                    return found
+            self._ignore("the stored kit-delay events are not those that it was made of")
+        return Folded(Plant(self._settings), Basis(), {}, {})
+
+    def _ignore(self, reason: object) -> None:
+        log.warning("ignoring the snapshot %s (%s); the figures are rebuilt instead", self._path, reason)
+
+    def _read(self) -> Folded | None:
         try:
             with self._path.open("rb") as file:
 
@@ -81,14 +106,14 @@ class SnapshotFile:
                 head = msgspec.msgpack.decode(frame(), type=_Head)
                 plant = _plant(self._settings, head)
                 plant.history.chunks = [_chunk(frame()) for _ in range(chunks)]
-                return plant, head.positions
+                return Folded(plant, head.basis, head.positions, head.marks)
         except FileNotFoundError:
             return None
         except (OSError, ValueError, msgspec.DecodeError) as error:
-            log.warning("ignoring the snapshot %s (%s); the figures are rebuilt instead", self._path, error)
+            self._ignore(error)
             return None
 
-    def _write(self, head: _Head, chunks: list[Chunk]) -> None:
+    def _write(self, head: msgspec.Raw, chunks: list[Chunk]) -> None:
         partial = self._path.with_name(f"{self._path.name}.{os.getpid()}.partial")
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,0 +1,45 @@
+"""The permanent record as the monitor reads it: kit-delay events by partition, in Kafka or in SQLite."""
+
+from collections.abc import AsyncGenerator
+from typing import NamedTuple, Protocol, TypeAlias
+
+from xxhash import xxh3_64_intdigest
+
+from kitwatch.errors import KitwatchError
+from kitwatch.model.revisions import Revision, decode_revision
+
+#: By partition, the place between two events: the offset of the later. One that is not listed is at 0.
+Positions: TypeAlias = dict[int, int]
+
+
+class Excerpt(NamedTuple):
+    """One or more consecutive events of one partition."""
+
+    partition: int
+    #: The position after the last of them, and the receiver's clock when it was stored.
+    end: int
+    received_at: int
+    events: list[bytes]
+
+    @property
+    def mark(self) -> int:
+        """Tells this history of the partition up to `end` from any other, such as one after a restore.
+
+        A record only grows, so two copies that hold the same event, stored in the same place at the same
+        instant, also agree on all before it.
+        """
+        return xxh3_64_intdigest(self.events[-1], seed=self.received_at % (1 << 64))
+
+    def revisions(self) -> list[Revision]:
+        try:
+            return list(map(decode_revision, self.events))
+        except KitwatchError as error:
+            place = f"kit-delays[{self.partition}], in the {len(self.events)} events before offset {self.end}"
+            raise KitwatchError(f"{place}: {error}") from None
+
+
+class Record(Protocol):
+    async def ends(self) -> Positions: ...
+
+    def read(self, start: Positions, end: Positions) -> AsyncGenerator[Excerpt, None]:
+        """The events between, each partition's in order. `end` must lie within the record."""

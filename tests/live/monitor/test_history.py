@@ -1,0 +1,159 @@
+"""A monitor over a record in memory, on a clock that the test moves: what it keeps, and its alerts."""
+
+import asyncio
+import random
+from contextlib import closing
+
+import pytest
+
+from kitwatch.alerts.finding import find_alerts
+from kitwatch.engine.join import KIT_DELAYS
+from kitwatch.indices.history import History
+from kitwatch.live.monitor import alerting, monitor
+from kitwatch.live.monitor.monitor import Monitor
+from kitwatch.live.monitor.record import Excerpt
+from kitwatch.model import times
+from tests.engine.joining import CLOCK, Join
+from tests.events import DAY, arrival, cancel, order
+from tests.messy import troubled_log
+
+
+class Watched:
+    """`join` holds every kit, and gives the right alerts. The monitor drops what it may at each step."""
+
+    def __init__(self, directory):
+        self.join, self.clock = Join(data_dir=str(directory)), CLOCK
+        self._runner = asyncio.Runner()
+        #: By partition, (received_at, event).
+        self.record = {0: [], 1: []}
+        self.events_read = 0
+        self.start()
+
+    def close(self):
+        self._runner.close()
+
+    def start(self):
+        self.monitor = Monitor(self.join.settings, lambda: self.clock, "")
+        self._runner.run(self.monitor.resume(self))
+        self.monitor.take_changes(0, self.join.rows)
+        self._runner.run(self.monitor.finish_restoring())
+
+    def save(self):
+        self._runner.run(self.monitor.save())
+
+    def feed(self, events, is_running=True):
+        step = self.join.feed(*events, clock=self.clock)
+        for key, event in step.output[KIT_DELAYS]:
+            stored = self.record[partition := key[-1] % 2]
+            stored.append((self.clock, event))
+            if is_running:
+                self.monitor.take(Excerpt(partition, len(stored), self.clock, [event]))
+        self.clock += 31 * times.DAY
+        if is_running:
+            self.monitor.take_changes(0, step.changes)
+            self.monitor.catch_up()
+
+    def alerts(self):
+        self.monitor.plant()
+        self.monitor._trim()
+        self._runner.run(self.monitor._find_alerts())
+        return self.monitor.plant().alerts
+
+    def right_alerts(self):
+        plant = self.join.plant
+        return find_alerts(
+            [*plant.history.parts(), plant.open], plant.names, plant.now, plant.settings.alerts
+        )
+
+    async def ends(self):
+        return {partition: len(stored) for partition, stored in self.record.items()}
+
+    async def read(self, start, end):
+        for partition, stop in end.items():
+            for first in range(start.get(partition, 0), stop, 200):
+                stored = self.record[partition][first : min(first + 200, stop)]
+                self.events_read += len(stored)
+                yield Excerpt(partition, first + len(stored), stored[-1][0], [event for _, event in stored])
+
+
+@pytest.fixture
+def watched(tmp_path, monkeypatch):
+    monkeypatch.setattr(alerting, "_SECTION_EVENTS", 300)
+    monkeypatch.setattr(monitor, "_FOLD_AT", 300)
+    with closing(Watched(tmp_path)) as made:
+        yield made
+
+
+def pieces(events, count):
+    size = len(events) // count + 1
+    return [events[start : start + size] for start in range(0, len(events), size)]
+
+
+@pytest.mark.parametrize("way", ["in order", "newest first"])
+def test_alerts_are_right_after_every_piece_of_a_log_whatever_was_trimmed(watched, way):
+    rng = random.Random(way)
+    parts = pieces(troubled_log(400, seed=2), 9)
+    for events in {"in order": parts, "newest first": parts[::-1], "shuffled": rng.sample(parts, 9)}[way]:
+        is_running = rng.random() < 0.7
+        watched.feed(events, is_running)
+        if not is_running:
+            watched.start()
+        assert watched.alerts() == watched.right_alerts()
+        if rng.random() < 0.4:
+            watched.save()
+    assert len(watched.alerts()) > 25
+    assert len(watched.monitor.plant().history) < len(watched.join.plant.history) / 2
+
+
+def test_a_change_to_the_distant_past_moves_its_alerts_and_reads_only_that_part_again(watched):
+    watched.feed(troubled_log(800, seed=4, first_day=-400))
+    before, forgotten = watched.alerts(), [f"forgotten-{number}" for number in range(30)]
+    watched.events_read = 0
+    watched.feed(
+        [order(kit, ["item-00"], -330 * DAY + 600 * at, line="L1") for at, kit in enumerate(forgotten)]
+    )
+    assert before != watched.alerts() == watched.right_alerts()
+    assert 0 < watched.events_read < sum(map(len, watched.record.values())) * 0.7
+    watched.feed([cancel(kit, 399 * DAY) for kit in forgotten])
+    assert watched.alerts() == before
+
+
+def test_an_old_kit_that_completes_today_needs_no_second_reading(watched):
+    watched.feed([*troubled_log(320, seed=5), order("slow", ["item-00"], 0)])
+    watched.alerts()
+    watched.events_read = 0
+    watched.feed([arrival("slow", "item-00", 320 * DAY)])
+    assert (watched.alerts(), watched.events_read) == (watched.right_alerts(), 0)
+
+
+def test_an_episode_longer_than_the_history_keeps_its_start_and_its_end(watched):
+    events = troubled_log(400, seed=6)
+    stuck = [order(f"stuck-{n}", ["scarce"], 40 * DAY + n * 9_000, line="L1") for n in range(2_800)]
+    for part in pieces(sorted(events + stuck, key=lambda event: event["at"]), 8):
+        watched.feed(part)
+        found = watched.alerts()
+    watched.start()
+    right = [(alert.item, alert.fired_at, alert.until) for alert in watched.right_alerts()]
+    assert max(until - fired_at for _, fired_at, until in right if until) > 250 * times.DAY
+    for alerts in (found, watched.alerts()):
+        assert [(alert.item, alert.fired_at, alert.until) for alert in alerts] == right
+
+
+def test_a_cold_start_holds_little_more_than_it_keeps(watched, monkeypatch):
+    for events in pieces(troubled_log(1_300, seed=7, first_day=-900), 10):
+        watched.feed(events, is_running=False)
+    held, add = [], History.add
+
+    def adding(history, kits, received_at):
+        add(history, kits, received_at)
+        held.append(len(history))
+
+    def finding(kits, *rest):
+        held.append(sum(map(len, kits)))
+        return find_alerts(kits, *rest)
+
+    monkeypatch.setattr(History, "add", adding)
+    monkeypatch.setattr(alerting, "find_alerts", finding)
+    watched.start()
+    assert watched.monitor.plant().alerts == watched.right_alerts()
+    assert max(held) < 2 * len(watched.monitor.plant().history) < len(watched.join.plant.history) / 4
