@@ -3,7 +3,7 @@
 import { useAnswer } from "./answers.js";
 import { report } from "./file.js";
 import { html, usePage } from "./lib.js";
-import { Bar, Card, Caveat, Lead, Loaded, Name, Tile, Tiles, Time, withCode } from "./parts.js";
+import { Bar, Card, Lead, Loaded, Name, Tile, Tiles, Time } from "./parts.js";
 import { Plot, timeAxis } from "./plot.js";
 import { toView } from "./route.js";
 import { Table } from "./table.js";
@@ -21,7 +21,7 @@ export function Budget() {
   if (answer.error?.status === 404) return html`<${NoAdvice} why=${answer.error.message} />`;
   return html`<${Loaded} answer=${answer}>${(advice) => html`
     <${Lead} title=${advice.summary.replace(/\.$/, "")}>${advice.confidence}<//>
-    ${[advice.assumption, ...advice.warnings].filter(Boolean).map((text) => html`<${Caveat} text=${text} />`)}
+    ${[advice.assumption, ...advice.warnings].filter(Boolean).map(caveat)}
     ${
       advice.saving != null &&
       html`
@@ -49,6 +49,11 @@ function Gist() {
     <${Table} label="The largest spends" id=${(row) => row.item} rows=${rows} columns=${spendColumns(rows)} />
   <//>`;
 }
+
+/** The product's sentences put the names of settings in backticks. */
+const withCode = (text) => text.split("`").map((part, at) => (at % 2 ? html`<code>${part}</code>` : part));
+
+const caveat = (text) => html`<p class="banner mild">${withCode(text)}</p>`;
 
 function spendColumns(rows) {
   return [

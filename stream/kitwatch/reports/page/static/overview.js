@@ -6,12 +6,12 @@ import { MissingNow } from "./backlog.js";
 import { Advice } from "./budget.js";
 import { report } from "./file.js";
 import { html, usePage } from "./lib.js";
-import { Caveat, Lead, Loaded, Name, Tile, Tiles } from "./parts.js";
+import { Lead, Loaded, Name, Tile, Tiles } from "./parts.js";
 import { RANKED_AT_FIRST, Ranking } from "./ranking.js";
 import { changed, toView } from "./route.js";
 import { useLimit } from "./table.js";
 import { Histogram, PlantTrend } from "./trends.js";
-import { capital, counted, duration, number, percent, periodWords } from "./words.js";
+import { counted, duration, number, percent, periodWords } from "./words.js";
 
 const MISSING_SHOWN = 5;
 
@@ -28,7 +28,6 @@ export function Overview() {
   const hasRows = ranking?.rows.length > 0;
   const hasOpen = backlog?.open > 0;
   return html`<${Loaded} answer=${answers.find((answer) => !answer.data) ?? answers[0]}>${(overview) => html`
-    ${report?.account?.warnings.map((text) => html`<${Caveat} text=${capital(text)} />`)}
     <div class="summary">
       <${Finding} overview=${overview} ranking=${ranking} />
       <${Headline} overview=${overview} backlog=${backlog} />

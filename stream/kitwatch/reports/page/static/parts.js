@@ -75,9 +75,3 @@ export function Bar({ part, tone = "", isLong, children }) {
 export function Time({ at, parts }) {
   return html`<time datetime=${at} title=${at}>${moment(at, usePage().plant, parts)}</time>`;
 }
-
-/** The product's sentences put the names of settings in backticks. */
-export const withCode = (text) =>
-  text.split("`").map((part, at) => (at % 2 ? html`<code>${part}</code>` : part));
-
-export const Caveat = ({ text }) => html`<p class="banner mild">${withCode(text)}</p>`;
