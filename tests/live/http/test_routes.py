@@ -2,15 +2,19 @@ import asyncio
 import gzip
 import http.client
 import json
+import re
 import stat
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 from aiohttp import web
 from aiohttp.test_utils import make_mocked_request
 
 from kitwatch.live.http.access import guard
+from kitwatch.live.http.routes import make_app
 from kitwatch.model.limits import MAX_REQUEST_BYTES, MAX_REQUEST_LINES
 from kitwatch.settings.schema import Settings
 from tests.commands import kitwatch
@@ -43,6 +47,14 @@ def test_an_empty_run_is_healthy_and_reports_nothing(run):
 def test_a_wrong_route_or_method_is_refused_in_json(run, path, body, status, advice):
     found, answer = run.request(path, body)
     assert found == status and advice in json.loads(answer)["error"]
+
+
+def test_one_page_of_the_manual_lists_every_route():
+    listed = (Path(__file__).parents[3] / "docs/routes.md").read_text()
+    paths = {route.canonical for route in make_app(Mock(settings=Settings())).router.resources()}
+    paths = {path.replace("{id}", "ID") for path in paths if not path.startswith("/static/")}
+    assert len(paths) > 15
+    assert [path for path in paths if not re.search(f"[` ]{path}[`?]", listed)] == []
 
 
 def test_the_metrics_of_cpu_and_memory_include_the_worker(run):
