@@ -9,7 +9,6 @@ from kitwatch.live.http.access import add_headers, answer, guard, refusal
 from kitwatch.live.http.intake import HANDLER_ARGS, post_events
 from kitwatch.live.http.page_routes import page_routes
 from kitwatch.live.pipeline import Pipeline
-from kitwatch.model.limits import MAX_REQUEST_BYTES
 from kitwatch.reports.json.report import build_report
 from kitwatch.reports.metrics.exporter import Exporter
 
@@ -19,9 +18,7 @@ _METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 def make_app(pipeline: Pipeline) -> web.Application:
     routes = _Routes(pipeline)
     middlewares = guard(pipeline.settings), _errors_as_json
-    app = web.Application(
-        middlewares=middlewares, handler_args=HANDLER_ARGS, client_max_size=MAX_REQUEST_BYTES + 1
-    )
+    app = web.Application(middlewares=middlewares, handler_args=HANDLER_ARGS)
     app.on_response_prepare.append(add_headers)
     app.add_routes(
         [
