@@ -1,22 +1,49 @@
-"""φ alone, as an analyst would get it from DuckDB. Prints [item, kits, penalty, φ] rows as JSON."""
+"""φ alone, as a good analyst would get it from DuckDB. Prints [item, kits, penalty, φ] rows as JSON.
+
+The queries do only what the benchmark's files need: they check nothing, and expect no repeated event, no
+open kit and no arrival before its order.
+"""
 
 import json
 import sys
 
 import duckdb
 
-EVENTS = """
+#: Each source gives `delays`, or the `needs` and `receipts` from which ADDED_UP makes them.
+LOG = """
 WITH events AS MATERIALIZED (
-    FROM read_ndjson($path, columns = {type: 'TEXT', kit: 'TEXT', item: 'TEXT', 'at': 'TIMESTAMP'})
-), delays AS (
-    SELECT kit, a.item, greatest(epoch(a."at") - epoch(o."at"), 0) AS delay
-    FROM events a JOIN events o USING (kit)
-    WHERE a.type = 'arrival' AND o.type = 'order'
+    FROM read_ndjson($1, columns = {
+        type: 'TEXT', kit: 'TEXT', item: 'TEXT', 'at': 'TIMESTAMP', qty: 'INT', items: 'MAP(TEXT, INT)'
+    })
+), orders AS (
+    SELECT kit, min("at") AS ordered_at, arg_max(items, "at") AS items
+    FROM events ANTI JOIN (FROM events WHERE type = 'cancel') USING (kit)
+    WHERE type = 'order' GROUP BY kit
+), needs AS (
+    SELECT kit, ordered_at, unnest(map_keys(items)) AS item, unnest(map_values(items)) AS need FROM orders
+), receipts AS (
+    SELECT kit, item, "at" AS arrived_at, qty FROM events WHERE type = 'arrival'
+)"""
+PAIR = """
+WITH needs AS (
+    SELECT kit, item, ordered_at, qty AS need FROM read_csv($1, types = {ordered_at: 'TIMESTAMP'})
+), receipts AS (
+    SELECT kit, item, arrived_at, qty FROM read_csv($2, types = {arrived_at: 'TIMESTAMP'})
 )"""
 TABLE = """
 WITH delays AS (
     SELECT kit, item, greatest(epoch(arrived_at) - epoch(ordered_at), 0) AS delay
-    FROM read_csv($path, types = {ordered_at: 'TIMESTAMP', arrived_at: 'TIMESTAMP'})
+    FROM read_csv($1, types = {ordered_at: 'TIMESTAMP', arrived_at: 'TIMESTAMP'})
+)"""
+#: An item is in with the last receipt that takes its running quantity from below the need up to it.
+ADDED_UP = """, running AS (
+    SELECT *, sum(qty) OVER (PARTITION BY kit, item ORDER BY arrived_at ROWS UNBOUNDED PRECEDING) AS received
+    FROM receipts
+), delays AS (
+    SELECT kit, item, epoch(max(arrived_at)) - epoch(min(ordered_at)) AS delay
+    FROM running JOIN needs USING (kit, item)
+    WHERE received >= need AND received - qty < need
+    GROUP BY kit, item
 )"""
 PHI = """, longest AS (
     SELECT kit, max(delay) AS delay FROM delays GROUP BY kit
@@ -29,6 +56,6 @@ GROUP BY item
 """
 
 if __name__ == "__main__":
-    path = sys.argv[1]
-    query = (TABLE if path.endswith(".csv") else EVENTS) + PHI
-    json.dump(duckdb.execute(query, {"path": path}).fetchall(), sys.stdout)
+    paths = sys.argv[1:]
+    delays = PAIR + ADDED_UP if len(paths) == 2 else TABLE if paths[0].endswith(".csv") else LOG + ADDED_UP
+    json.dump(duckdb.execute(delays + PHI, paths).fetchall(), sys.stdout)

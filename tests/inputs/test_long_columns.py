@@ -14,5 +14,6 @@ TIMES = ["2026-01-05T08:00:00Z", None, "2026-01-05 09:00:00", "soon", "2026-01-0
 @pytest.mark.parametrize("size", [1, 2, 4, 14, 15])
 def test_slices_give_what_each_time_gives_alone(monkeypatch, size):
     monkeypatch.setattr(instants, "_SLICE", size)
-    expected = [instants.NO_TIME if text in (None, "soon") else parse_instant(text, UTC) for text in TIMES]
-    assert instants.event_instants(pl.Series(TIMES), UTC).tolist() == expected
+    odd = {None: None, "soon": instants.NO_TIME}
+    expected = [odd[text] if text in odd else parse_instant(text, UTC) for text in TIMES]
+    assert instants.event_instants(pl.Series(TIMES), UTC).to_list() == expected

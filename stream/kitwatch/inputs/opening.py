@@ -2,15 +2,16 @@
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from kitwatch.errors import KitwatchError, UsageError
 from kitwatch.inputs.account import FileAccount
 from kitwatch.inputs.formats import documents, text
 from kitwatch.inputs.formats.files import Input, Progress
+from kitwatch.inputs.logs import BLOCK_BYTES, EventLog
 from kitwatch.inputs.tables.roles import header_score
 from kitwatch.model.rejects import Reject
 from kitwatch.settings.reading import ReadingSettings
@@ -18,33 +19,18 @@ from kitwatch.settings.schema import Settings
 
 if TYPE_CHECKING:
     from kitwatch.inputs.formats.sheets import Sheet
-    from kitwatch.inputs.tables.table import Table
+    from kitwatch.inputs.tables.events import TableEvents
 
-BLOCK_BYTES = 8 << 20
 _HEAD_BYTES = 64 << 10
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_RECORDS_A_BLOCK = 50_000
-
-
-class EventLog(NamedTuple):
-    account: FileAccount
-    #: Blocks of whole lines, one event a line. It may be called again unless the input is a pipe.
-    blocks: Callable[[], Iterator[bytes]]
-    #: Where each of those lines stands in the file, if not in the same place.
-    lines: Sequence[int] | None = None
-    #: Whether the events were made from rows, which their table has counted.
-    is_table: bool = False
-
-    def place(self, position: int) -> str:
-        return f"{self.account.name}:{position + 1 if self.lines is None else self.lines[position]}"
 
 
 @dataclass
 class Opened:
     files: list[FileAccount] = field(default_factory=list)
     logs: list[EventLog] = field(default_factory=list)
-    #: Those with one row for each item of a kit. The other kinds have become logs.
-    tables: list["Table"] = field(default_factory=list)
+    #: All but tables of events, which have become logs.
+    tables: list["TableEvents"] = field(default_factory=list)
     #: Of the rows of tables.
     rejects: list[Reject] = field(default_factory=list)
 
@@ -146,7 +132,7 @@ def _open_json(
         numbered = {line: record for line, record in enumerate(whole.split(b"\n"), 1) if record.strip()}
         records, lines = list(numbered.values()), list(numbered)
     if not is_table:
-        return EventLog(account, _in_blocks(records), lines)
+        return EventLog.of(account, records, lines)
     from kitwatch.inputs.formats.workbooks import read_objects
 
     return [read_objects(records, lines, account)]
@@ -154,7 +140,7 @@ def _open_json(
 
 def _read_tables(sheets: "list[Sheet]", settings: Settings, opened: Opened) -> None:
     from kitwatch.inputs.tables.codes import Codebooks
-    from kitwatch.inputs.tables.events import event_lines
+    from kitwatch.inputs.tables.events import event_log, table_events
     from kitwatch.inputs.tables.layouts import lay_out
     from kitwatch.inputs.tables.table import Table
 
@@ -166,17 +152,13 @@ def _read_tables(sheets: "list[Sheet]", settings: Settings, opened: Opened) -> N
     spoiled = {kit: place for table in reversed(tables) for kit, place in table.spoiled_kits().items()}
     for table in tables:
         opened.rejects += table.reject(spoiled)
-        if table.kind in ("items", "delays"):
-            opened.tables.append(table)
+        if table.kind == "events":
+            opened.logs.append(event_log(table))
         else:
-            records, lines = event_lines(table)
-            opened.logs.append(EventLog(table.account, _in_blocks(records), lines, is_table=True))
+            events, rejects = table_events(table)
+            opened.tables.append(events)
+            opened.rejects += rejects
     if {"items", "delays"} <= {table.kind for table in tables}:
         opened.files[0].warnings.append(
             "tables of ready delays have no dates, and do not mix well with dated ones"
         )
-
-
-def _in_blocks(records: list[bytes]) -> Callable[[], Iterator[bytes]]:
-    starts = range(0, len(records), _RECORDS_A_BLOCK)
-    return lambda: (b"\n".join(records[at : at + _RECORDS_A_BLOCK]) + b"\n" for at in starts)

@@ -11,7 +11,8 @@ from xxhash import xxh3_64_hexdigest
 
 from kitwatch.inputs.account import FileAccount
 from kitwatch.inputs.formats.files import no_progress
-from kitwatch.inputs.opening import EventLog, open_files
+from kitwatch.inputs.logs import EventLog
+from kitwatch.inputs.opening import open_files
 from kitwatch.model.decoding import Decoder
 from kitwatch.model.encoding import encode_event
 from kitwatch.model.events import event_times
@@ -19,7 +20,7 @@ from kitwatch.model.rejects import Reject, Unusable
 from kitwatch.settings.schema import Settings
 
 if TYPE_CHECKING:
-    from kitwatch.inputs.tables.table import Table
+    from kitwatch.inputs.tables.events import TableEvents
 
 
 class Outgoing(NamedTuple):
@@ -42,7 +43,7 @@ def outgoing(
     for file in opened.files:
         on_file(file)
     sender = _Sender(settings, on_reject)
-    streams = [*map(sender.events, opened.logs), *map(sender.kits, opened.tables)]
+    streams = [*map(sender.log, opened.logs), *map(sender.table, opened.tables)]
     yield from map(sender.rejected, opened.rejects)
     yield from heapq.merge(*streams, key=lambda each: each.at or 0) if in_time_order else chain(*streams)
 
@@ -55,25 +56,24 @@ class _Sender:
         self._is_local = rules.timezone != "UTC"
         self._on_reject = on_reject
 
-    def events(self, log: EventLog) -> Iterator[Outgoing]:
+    def log(self, log: EventLog) -> Iterator[Outgoing]:
         decode, is_local = self._decode, self._is_local
-        lines = chain.from_iterable(block.removesuffix(b"\n").split(b"\n") for block in log.blocks())
-        for position, line in enumerate(lines):
+        for number, record in enumerate(log.records()):
             try:
-                kit, event = decode(line)
+                kit, event = decode(record)
             except Unusable as error:
-                if error.place is not None:
-                    yield self.rejected(Reject(error.reason, error.detail, error.place, error.data))
-                elif line.strip():
-                    yield self.rejected(Reject(error.reason, error.detail, log.place(position), line))
+                if record.strip():
+                    yield self.rejected(log.reject(number, record, error))
             else:
-                yield Outgoing(kit.encode(), encode_event(kit, event) if is_local else line, event.at)
+                yield Outgoing(kit.encode(), encode_event(kit, event) if is_local else record, event.at)
 
-    def kits(self, table: "Table") -> Iterator[Outgoing]:
-        from kitwatch.inputs.tables.events import rows_events
-
-        for _, kit, event in rows_events(table.rows):
-            yield Outgoing(kit.encode(), encode_event(kit, event), max(event_times(event)))
+    def table(self, table: "TableEvents") -> Iterator[Outgoing]:
+        """In the order of time. All that a table of items says of a kit is known with its last arrival."""
+        timed = [
+            (max(event_times(event)), number, kit, event) for number, kit, event in table.events.decoded()
+        ]
+        for at, _, kit, event in sorted(timed):
+            yield Outgoing(kit.encode(), encode_event(kit, event), at)
 
     def rejected(self, reject: Reject) -> Outgoing:
         """The same input gives the same key and place from any folder, so a run counts it once."""

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import islice
 from os import PathLike
 
 from kitwatch.alerts.finding import find_alerts
@@ -14,13 +15,16 @@ from kitwatch.indices.plant import Plant
 from kitwatch.inputs.account import Account, look_alike_warnings
 from kitwatch.inputs.formats.files import Progress, no_progress
 from kitwatch.inputs.formats.threads import thread_count
-from kitwatch.inputs.opening import Opened, open_files
-from kitwatch.model.columns import KitColumns, concatenate
+from kitwatch.inputs.opening import open_files
+from kitwatch.inputs.reading import Reading
+from kitwatch.model.columns import KitColumns
 from kitwatch.model.revisions import Revision
 from kitwatch.model.times import NEVER
-from kitwatch.replay.joining import Joined, join
+from kitwatch.replay.joining import Joined, join, newest_time, past_limits
 from kitwatch.replay.selection import EVERYTHING, Selection
 from kitwatch.settings.schema import Settings
+
+_REVISIONS_AT_ONCE = 10_000
 
 
 @dataclass
@@ -41,21 +45,23 @@ def replay(
     on_revisions: Callable[[list[Revision]], None] | None = None,
 ) -> Replay:
     """`on_revisions` gets the final outcome of each completed or cancelled kit, selected or not."""
-    with contextlib.ExitStack() as spool:
-        opened = open_files(paths, settings, progress, spool)
-        joined = join(opened, settings.rules(), time.time_ns() // 1000, progress, on_revisions)
-    account = Account(opened.files, opened.rejects + joined.rejects, joined.arrivals_before_order)
-    _check_any_rows(opened, account)
-    del opened
+    joined, newest, account = _read_and_join(paths, settings, progress)
+    if on_revisions is not None:
+        revisions = (Revision(1, outcome) for outcome in joined.outcomes())
+        while batch := list(islice(revisions, _REVISIONS_AT_ONCE)):
+            on_revisions(batch)
+    plant = Plant(settings)
+    everything = joined.columns(plant.names, settings.measure_from)
+    plant.cancelled = sum(map(selection.has_outcome, joined.cancelled()))
+    plant.attention = joined.attention()
+    del joined
 
-    everything = concatenate(joined.kits)
-    joined.kits.clear()
-    kits = selection.on_line(everything, joined.names)
+    kits = selection.on_line(everything, plant.names)
     with ThreadPoolExecutor(thread_count()) as threads:
-        counting = threads.submit(_plant, kits, joined, settings, selection, account)
+        counting = threads.submit(_count, kits, newest, selection, plant, account)
         # From all kits, as a selection would cut off the baseline.
-        alerts = find_alerts([everything], joined.names, joined.newest, settings.alerts, threads)
-    plant = counting.result()
+        alerts = find_alerts([everything], plant.names, newest, settings.alerts, threads)
+    counting.result()
     plant.alerts = list(filter(selection.has_alert, alerts))
     plant.records = account.read
     plant.rejected = dict(Counter(reject.reason for reject in account.rejects))
@@ -64,27 +70,34 @@ def replay(
     return Replay(plant, account, kits.select((kits.clock != NEVER) & (kits.completed_at != NEVER)))
 
 
-def _plant(
-    kits: KitColumns, joined: Joined, settings: Settings, selection: Selection, account: Account
-) -> Plant:
-    plant = Plant(settings, joined.names)
+def _read_and_join(
+    paths: Sequence[str | PathLike[str]], settings: Settings, progress: Progress
+) -> tuple[Joined, int, Account]:
+    """Also the newest event time. The events themselves are freed on return."""
+    rules, clock = settings.rules(), time.time_ns() // 1000
+    with contextlib.ExitStack() as spool:
+        read = Reading(open_files(paths, settings, progress, spool), rules)
+        _check_any_rows(read)
+        newest = newest_time(read.events, clock)
+        read.reject(past_limits(read.events))
+    joined = join(read.events, rules, clock)
+    return joined, newest, Account(read.files, read.rejects, read.early_rows + len(joined.early))
+
+
+def _count(kits: KitColumns, newest: int, selection: Selection, plant: Plant, account: Account) -> None:
     plant.add(selection.completed(kits))
     plant.open = selection.still_open(kits)
-    plant.cancelled = sum(map(selection.has_outcome, joined.cancelled))
-    plant.attention = joined.attention
-    if joined.newest >= 0:
-        plant.advance(min(joined.newest, selection.until - 1))
+    if newest >= 0:
+        plant.advance(min(newest, selection.until - 1))
     account.count(plant.history.between(), plant.open)
-    return plant
 
 
-def _check_any_rows(opened: Opened, account: Account) -> None:
-    if not account.read:
-        raise KitwatchError(
-            f"there are no rows or events in {', '.join(file.name for file in account.files)}"
-        )
-    if len(opened.rejects) == account.read:
-        first = next(reject for reject in opened.rejects if reject.reason != "kit_left_out")
+def _check_any_rows(read: Reading) -> None:
+    rows = sum(file.rows for file in read.files)
+    if not rows:
+        raise KitwatchError(f"there are no rows or events in {', '.join(file.name for file in read.files)}")
+    if len(read.rejects) == rows:
+        first = min(read.rejects, key=lambda reject: reject.reason == "kit_left_out")
         raise KitwatchError(f"no row can be used; the first fault is at {first.place}: {first.detail}")
 
 

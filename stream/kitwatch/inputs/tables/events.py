@@ -1,87 +1,141 @@
-"""The events that a table's rows stand for."""
+"""The events that a table's rows stand for. An event's number is the position of its first row."""
 
 import re
-from collections.abc import Iterator
-from decimal import Decimal
-from typing import Any
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
 
 import msgspec
+import numpy as np
 import polars as pl
 
+from kitwatch.inputs.arrays import exact, first_by_key, run_starts, sort_by_key
+from kitwatch.inputs.events import ITEM_KEY, KIT_CODE, Events, quantity
+from kitwatch.inputs.logs import EventLog
 from kitwatch.inputs.tables.table import Table
+from kitwatch.model import limits
+from kitwatch.model.decoding import Decoder
 from kitwatch.model.encoding import encode_event
-from kitwatch.model.events import Order, Quantity, Rows
+from kitwatch.model.rejects import Reject, Unusable
+from kitwatch.model.rules import Rules
 
 _ISO = "%Y-%m-%dT%H:%M:%S%.fZ"
 
 
-def rows_events(rows: pl.DataFrame) -> Iterator[tuple[int, str, Rows]]:
-    """One event for each kit of a table of items or delays, after the position of its first row.
+class TableEvents(NamedTuple):
+    events: Events
+    #: Where the event of a number stands.
+    place: Callable[[int], str]
+    #: Rows of items that are dated before their kit's start. The events keep only each item's latest.
+    early_rows: int = 0
 
-    They come in the order of their last arrivals.
-    """
-    arrived = pl.col("arrived_at")
-    rows = _spelled_out(rows).with_columns(arrived.clip(lower_bound=0))
-    # An item is in with its latest row, and a row that is still missing is later than any.
-    items = rows.sort(
-        "item", "arrived_at", "supplier", descending=[False, True, False], nulls_last=[True, False, True]
-    )
-    is_latest = pl.col("item").is_first_distinct()
-    kits = items.group_by("kit").agg(
-        pl.col("row", "ordered_at", "line", "due").min(),
-        pl.col("item", "arrived_at").filter(is_latest),
-        pl.when(arrived.is_not_null()).then("supplier").filter(is_latest),
-        last=pl.max_horizontal(arrived.max(), pl.col("ordered_at").min()),
-    )
-    for kit, row, ordered_at, line, due, *listed, _ in kits.sort("last", "kit").iter_rows():
-        yield row, kit, Rows(ordered_at, tuple(zip(*listed, strict=True)), line, due)
+    def originals(self, numbers: Collection[int]) -> dict[int, bytes]:
+        """These events as `publish` would send them."""
+        chosen = self.events.filter(pl.col("event").is_in(list(numbers)))
+        return {number: encode_event(kit, event) for number, kit, event in chosen.decoded()}
 
 
-def event_lines(table: Table) -> tuple[list[bytes], list[int]]:
-    """The JSON events of order lines, receipts or events in table form, and the line of each."""
-    if table.kind == "order lines":
-        return _orders(table)
-    rows = _spelled_out(table.rows if table.kind == "events" else _receipts(table.rows))
-    rows = rows.with_columns(pl.col("type").str.to_lowercase()).sort("at", maintain_order=True)
+def table_events(table: Table) -> tuple[TableEvents, list[Reject]]:
+    """Of a table of items, delays, order lines or receipts; and the events that are past a limit."""
+    rows, early_rows = table.rows, 0
+    span = rows.select(pl.col("row").max().fill_null(0)).item() + 1
+    if table.kind == "receipts":
+        events = Events.of(span, arrivals=_arrivals(rows))
+    elif table.kind == "order lines":
+        orders = _orders(rows, "sent")
+        events = Events.of(span, orders=orders, needs=_of_orders(_needs(rows), orders))
+    else:
+        orders = _orders(rows, "table")
+        events = Events.of(span, orders=orders, rows=_of_orders(_latest_rows(rows), orders))
+        early = rows.filter(pl.col("arrived_at") < pl.col("ordered_at")).select("kit", "arrived_at")
+        early_rows = len(early.join(orders, on="kit").filter(pl.col("arrived_at") < pl.col("at")))
+    rejects = _refused(events, table.place)
+    return TableEvents(events.without(rejects), table.place, early_rows), list(rejects.values())
+
+
+def event_log(table: Table) -> EventLog:
+    """A table of events as JSON, so that the rules of events apply to it."""
+    rows = table.rows.sort("at", maintain_order=True)
     texts = rows.select(
-        *("type", "kit", "item", "qty", "supplier", "id", "line", "items", "kit_type"),
+        pl.col("type").str.to_lowercase(),
+        *("kit", "item", "qty", "supplier", "id", "line", "items", "kit_type"),
         pl.col("at", "due", "ordered_at").cast(pl.Datetime("us")).dt.to_string(_ISO),
     )
-    return list(map(_event, texts.iter_rows(named=True))), table.line_numbers(rows["row"])
+    records = list(map(_event, texts.iter_rows(named=True)))
+    return EventLog.of(table.account, records, table.line_numbers(rows["row"]), is_table=True)
 
 
-def _spelled_out(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.with_columns(pl.col("kit", "item", "line", "supplier").cast(pl.String))
-
-
-def _orders(table: Table) -> tuple[list[bytes], list[int]]:
-    kits = (
-        _spelled_out(table.rows)
-        .group_by("kit")
-        .agg(pl.col("row", "ordered_at", "line", "due").min(), "item", "qty")
+def _orders(rows: pl.DataFrame, origin: str) -> pl.DataFrame:
+    """One for each kit, with its earliest dates and its first line by name."""
+    orders = rows.group_by("kit").agg(
+        pl.col("line", "due").min(), event=pl.min("row"), at=pl.min("ordered_at")
     )
-    kits = kits.sort("ordered_at", "kit")
-    records = []
-    for kit, _, ordered_at, line, due, items, quantities in kits.iter_rows():
-        needs: dict[str, Decimal] = {}
-        for item, qty in zip(items, quantities, strict=True):
-            needs[item] = needs.get(item, 0) + Decimal(1 if qty is None else repr(qty))
-        listed = tuple(sorted((item, _quantity(float(need))) for item, need in needs.items() if need))
-        records.append(encode_event(kit, Order(ordered_at, listed, line, due)))
-    return records, table.line_numbers(kits["row"])
+    return orders.with_columns(kit_type=None, origin=pl.lit(origin))
 
 
-def _receipts(rows: pl.DataFrame) -> pl.DataFrame:
+def _of_orders(rows: pl.DataFrame, orders: pl.DataFrame) -> pl.DataFrame:
+    """Gives each row the number of its kit's order."""
+    kits = orders["kit"].to_physical().to_numpy()
+    numbers = np.zeros(kits.max(initial=0) + 1, np.uint32)
+    numbers[kits] = orders["event"].to_numpy()
+    return rows.with_columns(event=numbers[rows["kit"].to_physical().to_numpy()])
+
+
+def _needs(rows: pl.DataFrame) -> pl.DataFrame:
+    """Lines that repeat an item add up."""
+    lines = sort_by_key(rows.select(ITEM_KEY, "kit", "item", need=pl.col("qty").fill_null(1)))
+    if not (is_first := run_starts(lines["key"].to_numpy())).all():
+        amounts, scale = exact(lines["need"].to_numpy())
+        sums = np.add.reduceat(amounts, np.flatnonzero(is_first)).astype(object)
+        lines = lines.filter(is_first).with_columns(need=(sums / scale).astype(float))
+    return lines.filter(pl.col("need") > 0)
+
+
+def _latest_rows(rows: pl.DataFrame) -> pl.DataFrame:
+    """An item is in with its latest row, and a row that is still missing is later than any."""
+    at = pl.col("at")
+    items = rows.select(ITEM_KEY, "kit", "item", "supplier", at=pl.col("arrived_at").clip(lower_bound=0))
+    latest = first_by_key(items, at.is_not_null(), -at, "supplier")
+    return latest.with_columns(pl.when(at.is_not_null()).then("supplier"))
+
+
+def _arrivals(rows: pl.DataFrame) -> pl.DataFrame:
     """Two like pallets on one day are two deliveries, so a row with no document number is counted."""
-    count = pl.int_range(1, pl.len() + 1).over("kit", "item", "arrived_at", "qty", "supplier", "id")
-    number = pl.when(pl.col("qty").is_not_null()).then(count.cast(pl.String))
-    return rows.with_columns(type=pl.lit("arrival"), at="arrived_at", id=pl.coalesce("id", number))
+    arrivals = rows.select("kit", "item", "supplier", "qty", "id", event="row", at="arrived_at")
+    if not arrivals["id"].has_nulls():
+        return arrivals
+    count = pl.col("event").cum_count().over("kit", "item", "at", "qty", "supplier", "id")
+    return arrivals.with_columns(
+        pl.coalesce("id", pl.when(pl.col("qty").is_not_null()).then(count.cast(pl.String)))
+    )
+
+
+def _refused(events: Events, place: Callable[[int], str]) -> dict[int, Reject]:
+    """Sound rows can still make an event that a run would reject. The decoder judges those that might."""
+    needless = events.orders.filter(origin="sent").join(events.needs, on="event", how="anti")
+    numbers = pl.concat(
+        [
+            needless["event"],
+            events.needs.filter(pl.col("need") > limits.MAX_QUANTITY)["event"],
+            events.arrivals.filter(pl.col("id").str.len_bytes() > limits.MAX_TEXT_LENGTH)["event"],
+        ]
+    )
+    large = events.kits_over(limits.MAX_EVENT_BYTES)
+    if not len(numbers) and not large:
+        return {}
+    rejects, decode = {}, Decoder(Rules()).decode
+    doubtful = events.filter(pl.col("event").is_in(numbers.to_list()) | KIT_CODE.is_in(large))
+    for number, kit, event in sorted(doubtful.decoded()):
+        try:
+            decode(record := encode_event(kit, event))
+        except Unusable as error:
+            rejects[number] = Reject(error.reason, error.detail, place(number), record)
+    return rejects
 
 
 def _event(cells: dict[str, Any]) -> bytes:
     event = {name: value for name, value in cells.items() if value is not None}
     if "qty" in event:
-        event["qty"] = _quantity(event["qty"])
+        event["qty"] = quantity(event["qty"])
     if "items" in event:
         event["items"] = _items(event["items"])
     elif event.get("type") == "order" and "item" in event:
@@ -99,10 +153,6 @@ def _items(text: str) -> Any:
         found = [
             re.fullmatch(r"(.+?)(?:\s*[:=]\s*([0-9]*\.?[0-9]+))?", entry, re.DOTALL) for entry in entries
         ]
-        return {each[1]: _quantity(float(each[2] or 1)) for each in found if each}
+        return {each[1]: quantity(float(each[2] or 1)) for each in found if each}
     except (ValueError, RecursionError, msgspec.DecodeError):
         return text
-
-
-def _quantity(number: float) -> Quantity:
-    return int(number) if number.is_integer() else number

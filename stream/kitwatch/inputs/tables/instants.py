@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from kitwatch.inputs.tables.arrays import to_array
+from kitwatch.inputs.arrays import to_array
 from kitwatch.model.columns import Int64
 from kitwatch.model.times import DAY, END_OF_TIME, MICROSECOND, MINUTE, parse_instant, to_datetime
 
@@ -62,14 +62,13 @@ def usual_instants(texts: pl.Series, zone: tzinfo) -> Int64:
     return in_range(_with_fraction_and_zone(texts, zone))
 
 
-def event_instants(texts: pl.Series, zone: tzinfo, *, day_end: bool = False) -> Int64:
-    """Any time that an event may have."""
-    instants = usual_instants(texts, zone)
-    if len(left := np.flatnonzero(instants == NO_TIME)):
+def event_instants(texts: pl.Series, zone: tzinfo, *, day_end: bool = False) -> pl.Series:
+    """Any time that an event may have. Null stays null, and what cannot be read is NO_TIME."""
+    instants = pl.Series(usual_instants(texts, zone))
+    if len(left := (instants == NO_TIME).arg_true()):
         rest = texts.gather(left)
         known = {text: _instant(text, zone, day_end) for text in rest.drop_nulls().unique()}
-        instants = instants.copy()
-        instants[left] = rest.replace_strict(known, default=NO_TIME, return_dtype=pl.Int64).to_numpy()
+        instants = instants.scatter(left, rest.replace_strict(known, default=None, return_dtype=pl.Int64))
     return instants
 
 

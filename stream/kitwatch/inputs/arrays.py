@@ -1,0 +1,73 @@
+"""What Polars lacks or does slowly: sorting by a nearly unique key, runs of equal values, exact decimals."""
+
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from kitwatch.model.columns import Mask
+
+#: Two decimals of up to 15 digits are never the same float.
+_EXACT_DIGITS = 15
+_INT64_ROOM = 2.0**62
+
+
+def to_array(column: pl.Series, for_null: float) -> NDArray[Any]:
+    """Often a read-only view, as filling takes time even where there is nothing to fill."""
+    return (column.fill_null(for_null) if column.has_nulls() else column).to_numpy()
+
+
+def sort_by_key(frame: pl.DataFrame, *then: str | pl.Expr) -> pl.DataFrame:
+    """By the whole numbers in `key`. Only rows that share one are compared by `then`, with nulls last."""
+    keys = frame["key"].to_numpy()
+    if (keys[1:] > keys[:-1]).all():
+        return frame
+    order = np.argsort(keys)
+    if then and len(shared := np.flatnonzero(in_long_runs(keys[order]))):
+        among = frame[order[shared]].select(pl.arg_sort_by("key", *then, nulls_last=True))
+        order[shared] = order[shared[among.to_series().to_numpy()]]
+    return frame[order]
+
+
+def first_by_key(frame: pl.DataFrame, *then: str | pl.Expr) -> pl.DataFrame:
+    """Of the rows that share a `key`, the first by `then`. The result is sorted by key."""
+    frame = sort_by_key(frame, *then)
+    return frame.filter(run_starts(frame["key"].to_numpy()))
+
+
+def run_starts(*columns: NDArray[Any]) -> Mask:
+    """Marks each row that differs from the one before it in any of the columns."""
+    starts = np.zeros(len(columns[0]), bool)
+    starts[:1] = True
+    for column in columns:
+        starts[1:] |= column[1:] != column[:-1]
+    return starts
+
+
+def in_long_runs(*columns: NDArray[Any]) -> Mask:
+    """Marks each row that equals a neighbour in all of the columns."""
+    starts = run_starts(*columns)
+    return ~(starts & np.roll(starts, -1))
+
+
+def exact(quantities: NDArray[np.float64]) -> tuple[NDArray[Any], int]:
+    """The decimals that the floats print as, times a power of ten that makes them whole; and that power.
+
+    No sum of them overflows: where 64 bits might not do, they are Python's integers.
+    """
+    for places in range(_EXACT_DIGITS):
+        scale = 10**places
+        whole = np.rint(quantities * scale)
+        if (sizes := np.abs(whole)).max(initial=0) > 10**_EXACT_DIGITS or sizes.sum() > _INT64_ROOM:
+            break
+        if (whole / scale == quantities).all():
+            return whole.astype(np.int64), scale
+    distinct, positions = np.unique(quantities, return_inverse=True)
+    ratios = [Decimal(repr(quantity)).as_integer_ratio() for quantity in distinct.tolist()]
+    scale = 1
+    for _, denominator in ratios:
+        while scale % denominator:
+            scale *= 10
+    return np.array([top * (scale // bottom) for top, bottom in ratios], object)[positions], scale

@@ -1,0 +1,196 @@
+"""Events as columns: the one form that logs and tables are read into, replay joins and `publish` sends.
+
+Times are microseconds. A quantity is a float that stands for the decimal number that it prints as. What an
+event leaves out is null. Only usable events are here, in any order, and with their repeats.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import polars as pl
+
+from kitwatch.model import limits
+from kitwatch.model.columns import Int64
+from kitwatch.model.events import Arrival, Cancel, Event, Order, Quantity, Rows
+
+#: Names are categories, with the same codes in all columns of a role. No result may depend on their order.
+NAMES = {
+    role: pl.Categorical(pl.Categories(role, "kitwatch")) for role in ("kit", "item", "line", "supplier")
+}
+#: An order was sent as such, is implied by the arrival with its event number, or heads the `rows` with it.
+ORIGIN = pl.Enum(["sent", "implied", "table"])
+
+_KINDS: dict[str, pl.DataType] = {
+    **NAMES,
+    **dict.fromkeys(("at", "due"), pl.Int64()),
+    **dict.fromkeys(("need", "qty"), pl.Float64()),
+    **dict.fromkeys(("id", "kit_type"), pl.String()),
+    "event": pl.UInt32(),
+    "origin": ORIGIN,
+}
+SCHEMAS = {
+    frame: pl.Schema({column: _KINDS[column] for column in ("event", "kit", *columns)})
+    for frame, columns in {
+        "orders": ("at", "line", "due", "kit_type", "origin"),
+        "needs": ("item", "need"),
+        "arrivals": ("item", "at", "supplier", "qty", "id"),
+        "cancels": ("item", "at"),
+        "rows": ("item", "at", "supplier"),
+    }.items()
+}
+
+KIT_CODE = pl.col("kit").to_physical()
+#: One number for an item of a kit. It sorts by the kit's code first.
+ITEM_KEY = (KIT_CODE.cast(pl.Int64) * 2**32 + pl.col("item").to_physical()).alias("key")
+
+#: The most bytes that a row takes as JSON or as stored: apart from its texts, and for a character of one.
+_ROW_BYTES, _ESCAPED_BYTES = 100, 6
+
+
+class Numbered(NamedTuple):
+    number: int
+    kit: str
+    event: Event
+
+
+@dataclass(frozen=True)
+class Events:
+    """Each row has its kit, and in `event` the number of the event that it is part of. See SCHEMAS."""
+
+    #: Above all event numbers. Whoever reads a file numbers its events so that it can tell their places.
+    span: int
+    orders: pl.DataFrame
+    #: One row for each item that an order lists. An order with a `kit_type` has none.
+    needs: pl.DataFrame
+    #: A null `qty` is the whole need.
+    arrivals: pl.DataFrame
+    #: A null `item` is the whole kit.
+    cancels: pl.DataFrame
+    #: What a table says of each item of a kit, once: `at` is when it was wholly in, or null.
+    rows: pl.DataFrame
+
+    @classmethod
+    def of(cls, span: int, **frames: pl.DataFrame) -> Self:
+        """Takes the columns that each frame needs, and casts them. Frames that are not given are empty."""
+        return cls(
+            span,
+            **{
+                name: frames[name].select(schema.names()).cast(schema)
+                if name in frames
+                else schema.to_frame()
+                for name, schema in SCHEMAS.items()
+            },
+        )
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """The event numbers of each part rise by the spans of those before it."""
+        *firsts, span = accumulate((part.span for part in parts), initial=0)
+        frames = {name: [schema.to_frame()] for name, schema in SCHEMAS.items()}
+        for first, part in zip(firsts, parts, strict=True):
+            for name, frame in part.frames().items():
+                if len(frame):
+                    frames[name].append(frame.with_columns(frame["event"] + first) if first else frame)
+        return cls(span, **{name: pl.concat(each) for name, each in frames.items()})
+
+    @classmethod
+    def from_decoded(cls, span: int, events: Iterable[Numbered]) -> Self:
+        rows: dict[str, list[tuple[Any, ...]]] = defaultdict(list)
+        for number, kit, event in events:
+            for name, cells in _rows_of(event):
+                rows[name].append((number, kit, *cells))
+        frames = {name: pl.DataFrame(each, SCHEMAS[name], orient="row") for name, each in rows.items()}
+        return cls.of(span, **frames)
+
+    def decoded(self) -> Iterator[Numbered]:
+        """The inverse of `from_decoded`, in no particular order."""
+        needs, rows = _by_event(self.needs), _by_event(self.rows)
+        implied = {}
+        for number, kit, at, line, due, kit_type, origin in self.orders.iter_rows():
+            if origin == "table":
+                yield Numbered(number, kit, Rows(at, tuple(rows[number]), line, due))
+                continue
+            listed = tuple((item, quantity(need)) for item, need in needs[number])
+            order = Order(at, listed, line, due, kit_type)
+            if origin == "sent":
+                yield Numbered(number, kit, order)
+            else:
+                implied[number] = order
+        for number, kit, item, at, supplier, qty, document in self.arrivals.iter_rows():
+            amount = None if qty is None else quantity(qty)
+            yield Numbered(number, kit, Arrival(at, item, supplier, amount, document, implied.get(number)))
+        for number, kit, item, at in self.cancels.iter_rows():
+            yield Numbered(number, kit, Cancel(at, item))
+
+    def frames(self) -> dict[str, pl.DataFrame]:
+        return {name: getattr(self, name) for name in SCHEMAS}
+
+    def filter(self, is_kept: pl.Expr) -> Self:
+        """`is_kept` may look at `event` and `kit`."""
+        frames = {
+            name: frame.filter(is_kept) if len(frame) else frame for name, frame in self.frames().items()
+        }
+        return type(self)(self.span, **frames)
+
+    def without(self, numbers: Collection[int]) -> Self:
+        return self.filter(~pl.col("event").is_in(list(numbers))) if numbers else self
+
+    def plus(self, other: Self) -> Self:
+        """For events that were numbered together."""
+        theirs = other.frames()
+        return type(self)(
+            self.span, **{name: ours.vstack(theirs[name]) for name, ours in self.frames().items()}
+        )
+
+    def kits_over(self, size: int) -> list[int]:
+        """The codes of the kits whose events may take more than `size` bytes, as JSON or as stored."""
+        # A row has up to four texts.
+        longest_row = _ROW_BYTES + _ESCAPED_BYTES * 4 * limits.MAX_TEXT_LENGTH
+        many = np.flatnonzero(rows_by_kit(self.frames().values()) > size // longest_row)
+        if not len(many):
+            return []
+        texts = (pl.selectors.string() | pl.selectors.categorical()).cast(pl.String).str.len_bytes()
+        row_size = _ROW_BYTES + _ESCAPED_BYTES * pl.sum_horizontal(texts).cast(pl.Int64)
+        frames = self.filter(KIT_CODE.is_in(many.tolist())).frames().values()
+        sizes = pl.concat(frame.select(KIT_CODE, size=row_size) for frame in frames).group_by("kit").sum()
+        return sizes.filter(pl.col("size") > size)["kit"].to_list()
+
+
+def rows_by_kit(frames: Iterable[pl.DataFrame]) -> Int64:
+    """How many rows each kit has in these frames, by its code."""
+    return np.bincount(pl.concat([frame["kit"] for frame in frames]).to_physical().to_numpy())
+
+
+def kit_name(code: int) -> str:
+    return str(NAMES["kit"].categories[code])
+
+
+def quantity(number: float) -> Quantity:
+    return int(number) if number.is_integer() else number
+
+
+def _rows_of(event: Event, origin: str = "sent") -> Iterator[tuple[str, tuple[Any, ...]]]:
+    if isinstance(event, Order):
+        yield "orders", (event.at, event.line, event.due, event.kit_type, origin)
+        yield from (("needs", need) for need in event.items)
+    elif isinstance(event, Arrival):
+        yield "arrivals", (event.item, event.at, event.supplier, event.qty, event.id)
+        if event.order is not None:
+            yield from _rows_of(event.order, "implied")
+    elif isinstance(event, Cancel):
+        yield "cancels", (event.item, event.at)
+    else:
+        yield "orders", (event.at, event.line, event.due, None, "table")
+        yield from (("rows", row) for row in event.items)
+
+
+def _by_event(frame: pl.DataFrame) -> dict[int, list[Any]]:
+    """Sorted by item."""
+    listed = defaultdict(list)
+    for row in frame.drop("kit").sort("item").iter_rows():
+        listed[row[0]].append(row[1:])
+    return listed
