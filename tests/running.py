@@ -13,6 +13,7 @@ from pathlib import Path
 import psutil
 
 from tests.commands import COMMAND, environment
+from tests.tools import not_quick
 from tests.waiting import wait_for
 
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -22,6 +23,7 @@ class Run:
     """Starts on entry, on a free port and in a scratch directory, and is ended on exit."""
 
     def __init__(self, *arguments, command="run", env=None, wait=True, program=COMMAND, quiet=False):
+        not_quick("a server")
         self._scratch = tempfile.TemporaryDirectory(prefix="kitwatch-run-")
         self._log = Path(self._scratch.name) / "log"
         self._arguments = [*program, command, "--port", "0", *map(str, arguments)]

@@ -26,7 +26,8 @@ class Watched:
         self._runner = asyncio.Runner()
         #: By partition, (received_at, event).
         self.record = {0: [], 1: []}
-        self.events_read = 0
+        #: How far into its partition each excerpt that was read lies, from 0 to 1.
+        self.reads = []
         self.start()
 
     def close(self):
@@ -72,7 +73,7 @@ class Watched:
         for partition, stop in end.items():
             for first in range(start.get(partition, 0), stop, 200):
                 stored = self.record[partition][first : min(first + 200, stop)]
-                self.events_read += len(stored)
+                self.reads.append(first / len(self.record[partition]))
                 yield Excerpt(partition, first + len(stored), stored[-1][0], [event for _, event in stored])
 
 
@@ -108,12 +109,12 @@ def test_alerts_are_right_after_every_piece_of_a_log_whatever_was_trimmed(watche
 def test_a_change_to_the_distant_past_moves_its_alerts_and_reads_only_that_part_again(watched):
     watched.feed(troubled_log(800, seed=4, first_day=-400))
     before, forgotten = watched.alerts(), [f"forgotten-{number}" for number in range(30)]
-    watched.events_read = 0
+    watched.reads.clear()
     watched.feed(
         [order(kit, ["item-00"], -330 * DAY + 600 * at, line="L1") for at, kit in enumerate(forgotten)]
     )
     assert before != watched.alerts() == watched.right_alerts()
-    assert 0 < watched.events_read < sum(map(len, watched.record.values())) * 0.7
+    assert max(watched.reads) < 0.7  # some kits that were open then took 300 of the 800 days
     watched.feed([cancel(kit, 399 * DAY) for kit in forgotten])
     assert watched.alerts() == before
 
@@ -121,9 +122,9 @@ def test_a_change_to_the_distant_past_moves_its_alerts_and_reads_only_that_part_
 def test_an_old_kit_that_completes_today_needs_no_second_reading(watched):
     watched.feed([*troubled_log(320, seed=5), order("slow", ["item-00"], 0)])
     watched.alerts()
-    watched.events_read = 0
+    watched.reads.clear()
     watched.feed([arrival("slow", "item-00", 320 * DAY)])
-    assert (watched.alerts(), watched.events_read) == (watched.right_alerts(), 0)
+    assert (watched.alerts(), watched.reads) == (watched.right_alerts(), [])
 
 
 def test_an_episode_longer_than_the_history_keeps_its_start_and_its_end(watched):
