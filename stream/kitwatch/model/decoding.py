@@ -44,6 +44,7 @@ class _PassedOn(Struct):
 _decode_fields = msgspec.json.Decoder(_Fields).decode
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _BRACKET = re.compile(rb"[][{}]")
+_ABSENT = (None, "")
 _BOM = b"\xef\xbb\xbf"
 #: A number as JSON and OData feeds quote it: a point marks the decimals, and nothing groups the digits.
 _NUMBER = re.compile(r"\s*[-+]?[0-9]{1,30}(\.[0-9]{1,30})?\s*")
@@ -75,9 +76,9 @@ class Decoder:
                 raise _passed_on(record)
             said = "has no type" if kind is None else f"has the type {_show(kind)}"
             raise Unusable("bad_type", f"the event {said}; use order, arrival or cancel")
-        kit = _optional_id(fields.kit, "kit")
-        if kit is None:
+        if fields.kit in _ABSENT:
             raise Unusable("no_kit", f"the {kind} names no kit; give the kit's id in `kit`")
+        kit = _id(fields.kit, "kit")
         if kind == "rows":
             return kit, self._rows(fields)
         at = self._instant(fields.at, "at")
@@ -89,9 +90,9 @@ class Decoder:
         return kit, Arrival(
             at,
             _id(fields.item, "item"),
-            _optional_id(fields.supplier, "supplier"),
+            None if fields.supplier in _ABSENT else _id(fields.supplier, "supplier"),
             None if fields.qty is None else _quantity(fields.qty, "qty"),
-            _optional_id(fields.id, "id"),
+            None if fields.id in _ABSENT else _id(fields.id, "id"),
             self._order(fields, self._instant(fields.ordered_at, "ordered_at")) if implies_order else None,
         )
 
@@ -135,16 +136,16 @@ class Decoder:
         )
 
     def _due(self, value: Any) -> int | None:
-        return None if value in (None, "") else self._instant(value, "due", day_end=True)
+        return None if value in _ABSENT else self._instant(value, "due", day_end=True)
 
-    def _instant(self, value: Any, name: str, *, day_end: bool = False) -> int:
+    def _instant(self, value: Any, name: str, day_end: bool = False) -> int:
         if value is None:
             raise Unusable("missing_field", f"`{name}` is missing")
         if type(value) is not str:
             detail = f'`{name}` must be text such as "2026-01-05T08:00:00Z", not {_show(value)}'
             raise Unusable("bad_time", detail)
         try:
-            return parse_instant(value, self._zone, day_end=day_end)
+            return parse_instant(value, self._zone, day_end)
         except ValueError as error:
             raise Unusable("bad_time", f"`{name}` {_show(value)} {error}") from None
 
@@ -210,22 +211,19 @@ def _quantity(value: Any, name: str) -> Quantity:
 
 
 def _id(value: Any, name: str) -> str:
-    text = _optional_id(value, name)
-    if text is None:
+    if type(value) is str and 0 < len(value) <= limits.MAX_TEXT_LENGTH:
+        return value
+    if value in _ABSENT:
         raise Unusable("missing_field", f"`{name}` is missing or empty")
-    return text
+    if type(value) is int or (type(value) is float and value.is_integer() and abs(value) < 2**53):
+        return _id(str(int(value)), name)
+    if type(value) is str:
+        raise Unusable("too_large", f"`{name}` is longer than {limits.MAX_TEXT_LENGTH:,} characters")
+    raise Unusable("bad_value", f"`{name}` must be text or a whole number, not {_show(value)}")
 
 
 def _optional_id(value: Any, name: str) -> str | None:
-    if type(value) is str:
-        if len(value) > limits.MAX_TEXT_LENGTH:
-            raise Unusable("too_large", f"`{name}` is longer than {limits.MAX_TEXT_LENGTH:,} characters")
-        return value or None
-    if type(value) is int or (type(value) is float and value.is_integer() and abs(value) < 2**53):
-        return _optional_id(str(int(value)), name)
-    if value is not None:
-        raise Unusable("bad_value", f"`{name}` must be text or a whole number, not {_show(value)}")
-    return None
+    return None if value in _ABSENT else _id(value, name)
 
 
 def _show(value: Any) -> str:

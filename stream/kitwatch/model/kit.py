@@ -100,9 +100,6 @@ class Kit:
             outcome.suppliers.append(None if arrival is None else arrival.supplier)
         return outcome
 
-    def unmatched_items(self) -> list[str]:
-        return sorted(self.unmatched)
-
     def _replan(self) -> list[Arrival]:
         """Makes the plan, with nothing received yet. Returns all that there is to receive."""
         orders: list[Order] = []

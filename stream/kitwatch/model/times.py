@@ -1,6 +1,5 @@
 """Instants and durations are whole microseconds (instants: since 1970, UTC), so sums are exact."""
 
-import contextlib
 import re
 from datetime import UTC, datetime, timedelta, tzinfo
 
@@ -36,29 +35,29 @@ def to_iso(micros: int) -> str:
     return to_datetime(micros).isoformat().replace("+00:00", "Z")
 
 
-def parse_instant(text: str, zone: tzinfo, *, day_end: bool = False) -> int:
+def parse_instant(text: str, zone: tzinfo, day_end: bool = False) -> int:
     """Read an ISO 8601 time, in `zone` if it names none.
 
     A date alone is that day's start, or with `day_end` the midnight that ends it. Raises ValueError.
     """
+    text = text.strip()
     try:
-        moment, is_date = msgspec.convert(text, datetime), False  # RFC 3339, which is most times, and quick
-    except msgspec.ValidationError:
-        moment, is_date = _parse_loosely(text.strip())
+        moment = _parse_fraction(text) if "." in text else datetime.fromisoformat(text.upper())
+    except ValueError:
+        raise ValueError("is not an ISO 8601 time such as 2026-01-05T08:00:00Z") from None
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=zone)
     micros = (moment - EPOCH) // MICROSECOND
     if not 0 <= micros < END_OF_TIME:
         raise ValueError("is outside the years 1970 to 2100")
-    # Wall-clock arithmetic: right on the days when clocks change.
-    return to_micros(moment + timedelta(days=1)) if day_end and is_date else micros
+    if day_end and _DATE_ALONE.fullmatch(text):
+        return to_micros(moment + timedelta(days=1))  # wall-clock arithmetic: right when clocks change
+    return micros
 
 
-def _parse_loosely(text: str) -> tuple[datetime, bool]:
-    """Any ISO 8601 time, and whether it was a date alone."""
-    with contextlib.suppress(msgspec.ValidationError):
-        return msgspec.convert(text, datetime), False  # it rounds nanoseconds, where Python cuts them off
+def _parse_fraction(text: str) -> datetime:
+    """msgspec rounds nanoseconds, where Python would cut them off. It knows fewer spellings."""
     try:
-        return datetime.fromisoformat(text), bool(_DATE_ALONE.fullmatch(text))
-    except ValueError:
-        raise ValueError("is not an ISO 8601 time such as 2026-01-05T08:00:00Z") from None
+        return msgspec.convert(text, datetime)
+    except msgspec.ValidationError:
+        return datetime.fromisoformat(text)
