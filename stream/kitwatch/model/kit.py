@@ -138,9 +138,3 @@ class Kit:
                 self._missing.discard(arrival.item)
             else:
                 self._missing.add(arrival.item)
-
-
-def settle(kit: str, events: Iterable[Event], rules: Rules) -> Outcome:
-    state = Kit(kit, rules)
-    state.add(events)
-    return state.outcome()
