@@ -7,7 +7,6 @@ from kitwatch.engine.join import KIT_DELAYS, REJECTED
 from kitwatch.engine.stage import EVENTS, Batch, Placement, Step
 from kitwatch.indices.plant import Plant
 from kitwatch.live.monitor.follower import Follower
-from kitwatch.model.revisions import decode_revision
 from kitwatch.reports.json.report import build_report
 from kitwatch.settings.loading import load_settings
 from tests.events import at
@@ -47,7 +46,7 @@ class Join:
         step = Step(transaction.changes["kits"], transaction.output, rejects)
         self.kit_delays += [json.loads(value) for _, value in step.output[KIT_DELAYS]]
         self.rejected += [json.loads(value) for _, value in step.output[REJECTED]]
-        self.plant.revise([decode_revision(value) for _, value in step.output[KIT_DELAYS]], clock)
+        self.plant.revise([value for _, value in step.output[KIT_DELAYS]], clock)
         for key, row in step.changes.items():
             self.follower.take(0, key, row)
         self.follower.refresh(clock, 10**9)

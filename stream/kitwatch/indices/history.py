@@ -1,38 +1,14 @@
 """The completed kits that windows, alerts and the recommender may still need."""
 
-from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from kitwatch.model.columns import KitColumns, Names, concatenate, to_columns
-from kitwatch.model.kit import COMPLETED
-from kitwatch.model.revisions import Revision
-from kitwatch.model.rules import MeasureFrom
+from kitwatch.model.columns import KitColumns, concatenate
 from kitwatch.model.times import NEVER
 
 #: Chunks merge up to this many kits: few enough to scan, small enough to rewrite for one revision.
 _CHUNK_KITS = 20_000
-
-
-class Revised(NamedTuple):
-    """What some kit-delay events do to the completed kits."""
-
-    added: KitColumns
-    retracted: KitColumns
-    #: Those of `added` that no later one of the events retracts.
-    standing: KitColumns
-
-    @classmethod
-    def by(cls, revisions: Sequence[Revision], names: Names, measure_from: MeasureFrom) -> Self:
-        """Those of one kit must be in order."""
-        latest = {revision.outcome.kit: revision for revision in revisions}
-        completions = [revision for revision in revisions if revision.outcome.status == COMPLETED]
-        stands = np.array([latest[revision.outcome.kit] is revision for revision in completions], bool)
-        added = to_columns([revision.outcome for revision in completions], names, measure_from)
-        replaced = [revision.replaces for revision in revisions if revision.replaces is not None]
-        retracted = to_columns([each for each in replaced if each.status == COMPLETED], names, measure_from)
-        return cls(added, retracted, added.select(stands))
 
 
 class Chunk(NamedTuple):

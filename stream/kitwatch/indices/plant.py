@@ -6,11 +6,11 @@ from typing import Literal
 
 from msgspec import Struct
 
-from kitwatch.indices.history import History, Revised, completed_between
+from kitwatch.indices.history import History, completed_between
+from kitwatch.indices.revised import Revised
 from kitwatch.indices.totals import Totals
 from kitwatch.model.columns import NO_KITS, KitColumns, Names
-from kitwatch.model.kit import CANCELLED
-from kitwatch.model.revisions import Revision
+from kitwatch.model.revisions import encode_revisions
 from kitwatch.model.times import NEVER
 from kitwatch.settings.schema import Settings
 
@@ -76,17 +76,17 @@ class Plant:
         self._count(indexed, 1)
         self.history.add(indexed, received_at)
 
-    def revise(self, revisions: Sequence[Revision], received_at: int) -> Revised:
+    def revise(self, events: Sequence[bytes], received_at: int) -> Revised:
         """Apply kit-delay events. Those of one kit must be in order."""
-        replaced = [revision.replaces for revision in revisions if revision.replaces is not None]
-        self.cancelled += sum(revision.outcome.status == CANCELLED for revision in revisions)
-        self.cancelled -= sum(outcome.status == CANCELLED for outcome in replaced)
-        revised = added, retracted, standing = Revised.by(revisions, self.names, self.settings.measure_from)
-        self._count(self._indexed(added, 1), 1)
-        if len(retracted):
-            self.retracted.add(self._count(self._indexed(retracted, -1), -1))
-            self.history.remove(retracted)
-        self.history.add(standing.select(standing.clock != NEVER), received_at)
+        if events and not isinstance(events[0], bytes):  # for callers that still pass revisions
+            events = encode_revisions(events, self.settings.measure_from)
+        revised = Revised.by(events, self.names, self.settings.measure_from)
+        self.cancelled += revised.cancelled
+        self._count(self._indexed(revised.added, 1), 1)
+        if len(revised.retracted):
+            self.retracted.add(self._count(self._indexed(revised.retracted, -1), -1))
+            self.history.remove(revised.retracted)
+        self.history.add(revised.standing.select(revised.standing.clock != NEVER), received_at)
         return revised
 
     def advance(self, now: int) -> None:

@@ -17,8 +17,9 @@ from msgspec.structs import replace
 from kitwatch.alerts.finding import find_alerts, lookback, watched
 from kitwatch.alerts.ticks import CYCLE
 from kitwatch.alerts.watch import tick_length
-from kitwatch.indices.history import History, Revised, completed_between
+from kitwatch.indices.history import History, completed_between
 from kitwatch.indices.plant import Alert, Plant
+from kitwatch.indices.revised import Revised
 from kitwatch.indices.sums import Sums
 from kitwatch.live.monitor.record import Positions, Record
 from kitwatch.model.columns import Int32, Int64, KitColumns
@@ -134,7 +135,7 @@ class _TrimmedKits:
             if self._mentions(section, *ordered) and self._mentions(section, *completed):
                 async with aclosing(self._record.read(section.start, section.end)) as excerpts:
                     async for excerpt in excerpts:
-                        revised = Revised.by(excerpt.revisions(), plant.names, plant.settings.measure_from)
+                        revised = Revised.by(excerpt.events, plant.names, plant.settings.measure_from)
                         history.remove(wanted(revised.retracted))
                         history.add(wanted(watched(revised.standing)), received_at=0)
         self._kits += history.parts()

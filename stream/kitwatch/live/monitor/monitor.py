@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 
 from kitwatch.alerts.finding import lookback
 from kitwatch.engine.rows import Changes, read_header
+from kitwatch.errors import KitwatchError
 from kitwatch.indices.plant import Plant
 from kitwatch.live.clock import Clock
 from kitwatch.live.monitor.alerting import Alerting
@@ -46,8 +47,8 @@ class Monitor:
         )
         self._snapshot = SnapshotFile(settings, store, self._horizon)
         self.restored = False
-        self._unfolded: list[Excerpt] = []
-        self._unfolded_events = 0
+        self._unfolded: list[bytes] = []
+        self._received_at = 0
         self._unfollowed: dict[int, Changes] = {}
         self._alerts_lock = asyncio.Lock()
         self._alerts_of: tuple[int, object] = (0, None)
@@ -76,11 +77,11 @@ class Monitor:
         self.restored = True
 
     def take(self, excerpt: Excerpt) -> None:
-        self._unfolded.append(excerpt)
-        self._unfolded_events += len(excerpt.events)
+        self._unfolded += excerpt.events
+        self._received_at = max(self._received_at, excerpt.received_at)
         self._folded.positions[excerpt.partition] = excerpt.end
         self._folded.marks[excerpt.partition] = excerpt.mark
-        if self._unfolded_events >= _FOLD_AT:
+        if len(self._unfolded) >= _FOLD_AT:
             self._fold()
 
     def take_changes(self, partition: int, changes: Changes) -> None:
@@ -125,8 +126,11 @@ class Monitor:
         save_at = time.monotonic() + _SNAPSHOT_SECONDS
         while True:
             await asyncio.sleep(1)
-            await self._refresh_all()
-            if time.monotonic() >= self._alerts_due:
+            self.catch_up()
+            alerts_are_due = time.monotonic() >= self._alerts_due
+            if alerts_are_due or self._follower.waiting > _SLICE:  # a reader works out the last slice itself
+                await self._refresh_all()
+            if alerts_are_due:
                 await self._find_alerts()
             self._trim()
             if time.monotonic() >= save_at:
@@ -141,10 +145,13 @@ class Monitor:
 
     def _fold(self) -> None:
         if self._unfolded:
-            revisions = [revision for excerpt in self._unfolded for revision in excerpt.revisions()]
-            revised = self._plant.revise(revisions, max(excerpt.received_at for excerpt in self._unfolded))
-            self._alerting.note(revised, len(revisions), self.positions)
-            self._unfolded, self._unfolded_events = [], 0
+            try:
+                revised = self._plant.revise(self._unfolded, self._received_at)
+            except KitwatchError as error:
+                place = f"among the {len(self._unfolded):,} before the offsets {self.positions}, by partition"
+                raise KitwatchError(f"{error} ({place})") from None
+            self._alerting.note(revised, len(self._unfolded), self.positions)
+            self._unfolded, self._received_at = [], 0
             self._trim()
 
     def _trim(self) -> None:

@@ -5,9 +5,6 @@ from typing import NamedTuple, Protocol, TypeAlias
 
 from xxhash import xxh3_64_intdigest
 
-from kitwatch.errors import KitwatchError
-from kitwatch.model.revisions import Revision, decode_revision
-
 #: By partition, the place between two events: the offset of the later. One that is not listed is at 0.
 Positions: TypeAlias = dict[int, int]
 
@@ -29,13 +26,6 @@ class Excerpt(NamedTuple):
         instant, also agree on all before it.
         """
         return xxh3_64_intdigest(self.events[-1], seed=self.received_at % (1 << 64))
-
-    def revisions(self) -> list[Revision]:
-        try:
-            return list(map(decode_revision, self.events))
-        except KitwatchError as error:
-            place = f"kit-delays[{self.partition}], in the {len(self.events)} events before offset {self.end}"
-            raise KitwatchError(f"{place}: {error}") from None
 
 
 class Record(Protocol):
