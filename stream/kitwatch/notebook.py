@@ -117,6 +117,7 @@ def read(
     *more: str | PathLike[str],
     config: str | PathLike[str] | None = None,
     columns: Mapping[str, str] | None = None,
+    where: str | Sequence[str] = (),
     na: str | Sequence[str] = (),
     delay_unit: Literal["ms", "s", "min", "h", "d", "w"] | None = None,
     timezone: str | None = None,
@@ -128,9 +129,15 @@ def read(
 ) -> Log:
     """Read event logs or tables, as `kitwatch replay` does. Raises KitwatchError.
 
+    `where` has conditions on the rows of tables, such as `"Plant=1000"` or `"Status!=Closed,Draft"`.
     `settings` takes any other setting by its dotted key, such as `{"reading.date_format": "dmy"}`.
     """
-    reading = _given(columns=dict(columns or {}), na=_listed(na) or None, delay_unit=delay_unit)
+    reading = _given(
+        columns=dict(columns or {}),
+        where=_listed(where) or None,
+        na=_listed(na) or None,
+        delay_unit=delay_unit,
+    )
     overrides = _given(timezone=timezone, measure_from=measure_from, reading=reading) | dict(settings or {})
     loaded = load_settings(config, overrides)
     replayed = replay([path, *more], loaded, Selection.parse(since, until, line, loaded.rules().zone))

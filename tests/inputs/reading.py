@@ -1,5 +1,7 @@
 """Replays files in this process, which is many times quicker than starting the command."""
 
+from datetime import datetime
+
 from kitwatch.model.times import NEVER, to_iso
 from kitwatch.replay.replay import replay
 from kitwatch.settings.loading import load_settings
@@ -60,3 +62,23 @@ def faults(replayed):
 
 def _iso(micros):
     return None if micros == NEVER else to_iso(int(micros))
+
+
+def waits(replayed):
+    """By kit, the days that each item took, or None while it is missing. It fails if anything was amiss."""
+    assert (replayed.account.rejects, replayed.account.all_warnings()) == ([], [])
+    return days(replayed)
+
+
+def days(replayed):
+    def since(start, at):
+        return at and (datetime.fromisoformat(at) - datetime.fromisoformat(start)).days
+
+    return {
+        kit: {item: since(ordered, at) for item, at, _ in items}
+        for kit, (_, ordered, _, items) in kits_of(replayed.plant).items()
+    }
+
+
+def left_out(replayed):
+    return {each["reason"]: each["rows"] for each in replayed.account.fields()["left_out"]}

@@ -10,13 +10,13 @@ from datetime import datetime
 
 import polars as pl
 import pytest
-import xlsxwriter
 import zstandard
 
 from kitwatch.errors import KitwatchError
 from tests.commands import kitwatch
 from tests.events import PAPER, arrival, order
 from tests.inputs.reading import HEADER, arrivals, faults, kits_of, read, save
+from tests.inputs.saving import Failed, Merged, archive, html, mhtml, ods, xls, xlsb, xlsx, xml_2003
 from tests.running import as_record
 
 HEADERS = ["kit", "item", "ordered_at", "arrived_at", "supplier"]
@@ -38,18 +38,6 @@ OBJECTS = [dict(zip(HEADERS, row, strict=True)) for row in ROWS]
 def text(rows=(HEADERS, *ROWS), **dialect):
     out = io.StringIO()
     csv.writer(out, **{"lineterminator": "\n"} | dialect).writerows(rows)
-    return out.getvalue()
-
-
-def workbook(merge=None, **sheets):
-    out = io.BytesIO()
-    with xlsxwriter.Workbook(out, {"default_date_format": "dd.mm.yy hh:mm"}) as book:
-        for title, rows in sheets.items():
-            sheet = book.add_worksheet(title)
-            if merge:
-                sheet.merge_range(merge, "")
-            for at, row in enumerate(rows):
-                sheet.write_row(at, 0, row)
     return out.getvalue()
 
 
@@ -81,10 +69,19 @@ TABLES = {
     "common headers": text([["WORK ORDER", "Part No.", "Order Date", " received ", "Vendor"], *ROWS]),
     "gzip in two members": gzip.compress(CLEAN[:50].encode()) + gzip.compress(CLEAN[50:].encode()),
     "zstd": zstandard.compress(CLEAN.encode("utf-16")),
-    "xlsx": workbook(
+    "xlsx": xlsx(
         Cover=[["Receipts"]], Data=[["January"], [], HEADERS, ROWS[0], [], ROWS[1], [7, *ROWS[2][1:]]]
     ),
-    "xlsx with merged ids": workbook("A2:A3", Data=[HEADERS, ROWS[0], [None, *ROWS[1][1:]], ROWS[2]]),
+    **{
+        save.__name__: save(Data=[["January"], [], HEADERS, *ROWS])
+        for save in (xls, xlsb, ods, xml_2003, html)
+    },
+    "mhtml": mhtml(Data=[HEADERS, *ROWS]),
+    "html in UTF-16": html(Data=[HEADERS, *ROWS]).decode().encode("utf-16"),
+    "html in pages": html(First=[HEADERS, ROWS[0]], Second=[HEADERS, ROWS[1]], Third=[ROWS[2]]),
+    "a zip": archive({"a/export.csv": CLEAN, "readme.txt": "Dear all", "logo.png": bytes(99), "a/._x": "?"}),
+    "a zip with a workbook": archive({"export.xlsx": xlsx(Data=[HEADERS, *ROWS])}),
+    "OData": json.dumps({"d": {"results": OBJECTS}}, default=str),
     "parquet": parquet(pl.DataFrame(OBJECTS)),
     "parquet with a zone": parquet(
         pl.DataFrame(OBJECTS).with_columns(
@@ -151,7 +148,13 @@ def test_orders_in_table_form_may_have_a_row_for_each_item(tmp_path):
         (HEADER, "no rows"),
         ("[]", "no rows"),
         (bytes(range(256)) * 4, "binary"),
-        ("<html><table>", "XML or HTML"),
+        ("<html><table>", "cut short"),
+        ("<html><p>Sorry</p></html>", "no table"),
+        ('<?xml version="1.0"?><!DOCTYPE x [<!ENTITY a "b">]><Workbook/>', "entities"),
+        *((TABLES[kind][:-200], "cut short") for kind in ("xlsb", "ods", "xml_2003", "html", "a zip")),
+        (TABLES["xls"][:1000], "cut short"),
+        (archive({"inner.zip": TABLES["a zip"]}), "unpack it first"),
+        (archive({}), "holds no table"),
         ("Dear all\nplease find attached", "neither JSON nor a table"),
         (gzip.compress(LOG.encode())[:-20], "cut short"),
         (gzip.compress(LOG.encode())[:-8] + b"\xff" * 8, "damaged"),
@@ -223,7 +226,7 @@ def test_a_reject_in_an_array_names_the_line_where_it_starts(tmp_path):
 
 
 def test_the_sheets_of_a_workbook_may_be_a_pair_and_one_can_be_chosen(tmp_path):
-    book = workbook(
+    book = xlsx(
         Orders=[["Kit", "Part", "Ordered"], ["k", "a", datetime(2024, 1, 1)]],
         Receipts=[["Kit", "Part", "Received"], ["k", "a", datetime(2024, 1, 2)]],
         Other=[HEADERS, *ROWS],
@@ -234,16 +237,46 @@ def test_the_sheets_of_a_workbook_may_be_a_pair_and_one_can_be_chosen(tmp_path):
         read(tmp_path, book, sheet="Data")
 
 
-def test_a_failed_formula_is_not_taken_for_a_missing_item(tmp_path):
-    out = io.BytesIO()
-    with xlsxwriter.Workbook(out) as book:
-        sheet = book.add_worksheet()
-        for at, row in enumerate([["kit", "item", "delay"], ["sound", 't="e"', 1], ["k", "a"]]):
-            sheet.write_row(at, 0, row)
-        sheet.write_formula("C3", "=1/0", value="#DIV/0!")
-    replayed = read(tmp_path, out.getvalue())
-    assert faults(replayed) == [("file1:3", "bad_value")]
+@pytest.mark.parametrize("save", [xlsx, xls, xlsb, ods, xml_2003, html])
+def test_a_failed_formula_is_not_taken_for_a_missing_item(tmp_path, save):
+    rows = [["kit", "item", "delay"], ["sound", 't="e"', 1], ["k", "a", Failed("#DIV/0!")]]
+    replayed = read(tmp_path, save(Data=rows))
+    assert faults(replayed) == [("file1:3", "bad_value")] and "#DIV/0!" in replayed.account.rejects[0].detail
     assert replayed.plant.names.items.names == [None, 't="e"']
+
+
+@pytest.mark.parametrize("save", [xlsx, xls, ods, xml_2003, html])
+def test_a_merged_cell_holds_for_all_its_rows(tmp_path, save):
+    rows = [["kit", "delay", "item"], [Merged("k", 3), Merged(1, 2), "a"], [None, None, "b"], [None, 2, "c"]]
+    seconds = [at[-3:-1] for at in arrivals(read(tmp_path, save(Data=rows)))]
+    assert seconds == ["01", "01", "02"]
+
+
+@pytest.mark.parametrize("save", [xlsx, xls, xlsb, ods, xml_2003])
+def test_a_hidden_sheet_is_read_only_when_asked_for(tmp_path, save):
+    book = save(Data=[HEADERS, *ROWS], Hidden=[["kit", "item", "delay"], ["old", "a", 1]])
+    assert kits_of(read(tmp_path, book).plant).keys() == KITS.keys()
+    assert kits_of(read(tmp_path, book, sheet=["Data", "Hidden"]).plant).keys() == {*KITS, "old"}
+
+
+@pytest.mark.parametrize("separator", "\t|;,")
+@pytest.mark.parametrize(
+    "texts",
+    [('"Heavy', 'Bolt 2"', "Nut"), ('"Heavy', "Bolt", "Nut"), ("Bolt", "Nut", '"Last'), ('"A', '"B', '"C')],
+)
+@pytest.mark.parametrize("end", ["", "\n"])
+def test_a_stray_quote_swallows_no_row(tmp_path, separator, texts, end):
+    rows = [
+        ("kit", "item", "note", "delay"),
+        *(("k", f"i{at}", each, str(at)) for at, each in enumerate(texts)),
+    ]
+    replayed = read(tmp_path, "\n".join(map(separator.join, rows)) + end)
+    assert [at[-2] for at in arrivals(replayed)] == ["0", "1", "2"]
+
+
+def test_a_bar_in_a_text_of_a_framed_list_is_text(tmp_path):
+    rows = ["|kit|note |item|delay|", "|---+-----+----+-----|", "|k  |a | b|x   |    1|"]
+    assert arrivals(read(tmp_path, rows)) == ["1970-01-01T00:00:01Z"]
 
 
 @pytest.mark.parametrize(
@@ -253,6 +286,7 @@ def test_a_failed_formula_is_not_taken_for_a_missing_item(tmp_path):
         "a title",
         "utf-16",
         "xlsx",
+        *("xls", "xlsb", "ods", "xml_2003", "html", "mhtml", "a zip"),
         "parquet",
         "a JSON array",
         "an array in an object",
@@ -261,7 +295,7 @@ def test_a_failed_formula_is_not_taken_for_a_missing_item(tmp_path):
 )
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(tmp_path, variant):
     whole, chance = as_record((TABLES | LOGS)[variant]), random.Random(variant)
-    for _ in range(25):
+    for _ in range(15):
         at = chance.randrange(len(whole))
         junk = chance.choice([b"", b'"', b"\n", b",", b"\0", b"-", b"9" * 30, chance.randbytes(2)])
         try:

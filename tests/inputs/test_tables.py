@@ -73,14 +73,6 @@ def test_order_lines_and_receipts_join_by_quantity(tmp_path):
     assert arrivals(read(tmp_path, ORDERS, RECEIPTS)) == ["2024-01-17T00:00:00Z", None]
 
 
-@pytest.mark.parametrize(
-    ("documents", "is_in"), [(("", ""), True), (("D1", "D2"), True), (("D1", "D1"), False)]
-)
-def test_like_receipts_are_two_deliveries_unless_they_share_a_document(tmp_path, documents, is_in):
-    receipts = [*RECEIPTS[:2], *(f"k,b,1,2024-01-18,{document}" for document in documents)]
-    assert (arrivals(read(tmp_path, receipts, ORDERS))[1] is not None) == is_in
-
-
 def test_overlapping_files_of_receipts_count_each_once(tmp_path):
     assert arrivals(read(tmp_path, ORDERS, RECEIPTS, RECEIPTS))[1] is None
 

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from kitwatch.inputs import opening
+from kitwatch.inputs.formats import detection
 from kitwatch.model import limits
 from kitwatch.publish.outgoing import outgoing
 from kitwatch.replay import joining
@@ -130,7 +130,7 @@ def test_files_of_all_kinds_give_what_they_give_when_published_twice(tmp_path, s
 
 
 def test_a_kit_may_span_blocks_and_files_may_be_joined_in_batches(tmp_path, monkeypatch):
-    monkeypatch.setattr(opening, "BLOCK_BYTES", 1)
+    monkeypatch.setattr(detection, "BLOCK_BYTES", 1)
     monkeypatch.setattr(joining, "_BATCH_ROWS", 5_000)
     events = [*messy_log(3_000, seed=1), "broken"]
     replayed = assert_equals_engine([save(tmp_path, events, "log")], events)

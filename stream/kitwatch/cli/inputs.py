@@ -22,29 +22,41 @@ _REJECTS_SHOWN = 5
 
 
 def add_input_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="event logs or tables; - is standard input")
     add_model_options(parser)
+    group = add_reading_options(parser)
+    group.add_argument("--rejects", metavar="FILE", help="write every rejected row there, as JSON Lines")
+    group.add_argument("--strict", action="store_true", help="fail if anything is rejected")
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
+    parser.add_argument("files", nargs="+", metavar="FILE", help="event logs or tables; - is standard input")
     group = parser.add_argument_group("reading files (what is not given is recognised)")
     for flag, key, metavar, action, text in (
         (
             *("--column", "columns", "ROLE=HEADER", _Columns),
-            "the column for kit, item, ordered_at, arrived_at, delay, line, supplier, due, qty or id; "
+            "the column for kit, item, ordered_at, arrived_at, delay, line, supplier, due, qty, id, "
+            "received_qty, status or movement; "
             "FILE:ROLE=HEADER is for one file, and ROLE= says that there is none",
+        ),
+        (
+            *("--where", "where", "COLUMN=VALUE[,VALUE]", "append"),
+            "read only the rows with one of these values, or with != the others; "
+            "FILE:COLUMN is for one file; may be repeated",
         ),
         ("--na", "na", "TEXT", "append", "a placeholder that stands for an empty cell; may be repeated"),
         ("--delay-unit", "delay_unit", "UNIT", "store", "of ready delays: ms, s (default), min, h, d or w"),
         (
             *("--date-format", "date_format", "[HEADER=]FORMAT", _DateFormats),
-            "dmy, mdy, ymd, named, excel or epoch; several are joined by commas",
+            "dmy, mdy, ymd, named, excel, epoch or julian; several are joined by commas",
         ),
         ("--decimal", "decimal", "point|comma", "store", "the decimal mark"),
         ("--separator", "separator", "CHAR", "store", "the character between cells, or `tab`"),
         ("--encoding", "encoding", "NAME", "store", "such as cp1250 or gbk"),
-        ("--sheet", "sheet", "NAME", "store", "the sheet of a workbook"),
+        ("--sheet", "sheet", "NAME", "append", "a sheet of a workbook; may be repeated"),
+        ("--child-rows", "child_rows", "yes|no", "store", "whether a row with no kit is of the kit above it"),
     ):
         add_setting(group, flag, f"reading.{key}", metavar=metavar, action=action, help=text)
-    group.add_argument("--rejects", metavar="FILE", help="write every rejected row there, as JSON Lines")
-    group.add_argument("--strict", action="store_true", help="fail if anything is rejected")
+    return group
 
 
 def add_selection_options(parser: argparse.ArgumentParser) -> None:
@@ -68,7 +80,10 @@ def replay_from(
     args: argparse.Namespace,
     settings: "Settings",
     on_revisions: "Callable[[list[Revision]], None] | None" = None,
+    *,
+    prints_warnings: bool = False,
 ) -> "Replay":
+    """With `prints_warnings` the caller does so, and a terminal need not show them twice."""
     from kitwatch.cli.progress import ProgressBar
     from kitwatch.replay.replay import replay
     from kitwatch.reports.terminal.account import file_lines, reject_lines
@@ -80,7 +95,8 @@ def replay_from(
         for reject in account.rejects:
             write(reject)
     _say(*file_lines(account.files), *reject_lines(account, is_saved=bool(args.rejects)))
-    _say(*(f"warning: {warning}" for warning in account.all_warnings()))
+    if not (prints_warnings and sys.stdout.isatty()):
+        _say(*(f"warning: {warning}" for warning in account.all_warnings()))
     if args.strict and account.rejects:
         raise KitwatchError(f"--strict: {len(account.rejects):,} of {account.read:,} rows were rejected")
     return replayed
@@ -88,12 +104,16 @@ def replay_from(
 
 def outgoing_from(args: argparse.Namespace, settings: "Settings") -> "Iterator[Outgoing]":
     """Under --strict, the first reject ends it."""
+    from kitwatch.inputs.account import no_usable_row
     from kitwatch.publish.outgoing import outgoing
     from kitwatch.reports.terminal.account import file_lines
 
-    rejected = 0
+    files: list[FileAccount] = []
+    shown: list[Reject] = []
+    rejected, is_any_usable = 0, False
 
     def on_file(file: "FileAccount") -> None:
+        files.append(file)
         _say(*file_lines([file]), *(f"warning: {file.name}: {warning}" for warning in file.warnings))
 
     def on_reject(reject: "Reject") -> None:
@@ -101,6 +121,7 @@ def outgoing_from(args: argparse.Namespace, settings: "Settings") -> "Iterator[O
         rejected += 1
         write(reject)
         if rejected <= _REJECTS_SHOWN:
+            shown.append(reject)
             _say(f"rejected {reject.place} ({reject.reason}): {reject.detail}")
 
     with _reject_file(args) as write:
@@ -110,9 +131,12 @@ def outgoing_from(args: argparse.Namespace, settings: "Settings") -> "Iterator[O
         ):
             if rejected and args.strict:
                 break
+            is_any_usable |= each.at is not None
             yield each
     if rejected and args.strict:
         raise KitwatchError("--strict: stopped at the first reject")
+    if not is_any_usable and (rejected or any(file.left_out for file in files)):
+        raise no_usable_row(files, shown)
     if rejected:
         _say(f"{rejected:,} rejected in all" + ("" if args.rejects else "; --rejects FILE lists them"))
 

@@ -2,13 +2,14 @@
 
 import shlex
 import unicodedata
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from kitwatch.errors import KitwatchError
 from kitwatch.model.columns import Int64, KitColumns, Names
 from kitwatch.model.rejects import Reject
 
@@ -29,6 +30,16 @@ class FileAccount:
     #: Each choice that was made in reading it.
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    #: Sound rows that are no part of any kit, by the reason. They are among `rows`.
+    left_out: Counter[str] = field(default_factory=Counter)
+    #: A sheet of a workbook, or a file of an archive, that is no table of kits.
+    is_skipped: bool = False
+
+    #: For `inspect`: why each role has its column, the other headers, and the spellings that were found.
+    reasons: dict[str, str] = field(default_factory=dict)
+    unused: list[str] = field(default_factory=list)
+    date_formats: dict[str, list[str]] = field(default_factory=dict)
+    decimals: set[str] = field(default_factory=set)
 
     def note_western(self) -> None:
         note = "bytes that are not UTF-8 were read as Windows-1252; if names look wrong, add --encoding"
@@ -53,6 +64,10 @@ class Account:
     def read(self) -> int:
         return sum(file.rows for file in self.files)
 
+    @property
+    def left_out(self) -> int:
+        return sum(file.left_out.total() for file in self.files)
+
     def count(self, completed: KitColumns, still_open: KitColumns) -> None:
         self.single_item_kits = int(np.count_nonzero(completed.size == 1))
         is_last = completed.arrived == completed.per_row(completed.completed_at)
@@ -64,13 +79,19 @@ class Account:
         return [f"{file.name}: {warning}" for file in self.files for warning in file.warnings] + self.warnings
 
     def fields(self) -> dict[str, Any]:
-        rejected = len(self.rejects)
+        rejected, left_out = len(self.rejects), self.left_out
+        counts = {"read": self.read, "used": self.read - rejected - left_out, "rejected": rejected}
         return {
             "files": [
                 {key: getattr(file, key) for key in ("name", "format", "rows", "columns", "notes")}
                 for file in self.files
             ],
-            "rows": {"read": self.read, "used": self.read - rejected, "rejected": rejected},
+            "rows": counts | ({"left_out": left_out} if left_out else {}),
+            "left_out": [
+                {"file": file.name, "reason": reason, "rows": rows}
+                for file in self.files
+                for reason, rows in file.left_out.items()
+            ],
             "rejected_by_reason": self.by_reason(),
             "arrivals_before_order": self.arrivals_before_order,
             "single_item_kits": self.single_item_kits,
@@ -92,6 +113,22 @@ class Account:
             }
             for reason, rejects in sorted(grouped.items(), key=lambda entry: (-len(entry[1]), entry[0]))
         ]
+
+
+def require_usable_rows(files: Sequence[FileAccount], rejects: Sequence[Reject]) -> None:
+    if not any(file.rows for file in files):
+        raise KitwatchError(f"there are no rows or events in {', '.join(file.name for file in files)}")
+    if sum(file.rows - file.left_out.total() for file in files) <= len(rejects):
+        raise no_usable_row(files, rejects)
+
+
+def no_usable_row(files: Sequence[FileAccount], rejects: Sequence[Reject]) -> KitwatchError:
+    left_out = sum((file.left_out for file in files), Counter[str]())
+    causes = [f"{count:,} left out: {reason}" for reason, count in left_out.most_common(_EXAMPLES)]
+    if rejects:
+        first = min(rejects, key=lambda reject: reject.reason == "kit_left_out")
+        causes.append(f"the first fault is at {first.place}: {first.detail}")
+    return KitwatchError(f"no row can be used; {'; '.join(causes)}")
 
 
 def look_alike_warnings(names: Names) -> Iterator[str]:

@@ -10,9 +10,8 @@ from itertools import islice
 from os import PathLike
 
 from kitwatch.alerts.finding import find_alerts
-from kitwatch.errors import KitwatchError
 from kitwatch.indices.plant import Plant
-from kitwatch.inputs.account import Account, look_alike_warnings
+from kitwatch.inputs.account import Account, look_alike_warnings, require_usable_rows
 from kitwatch.inputs.formats.files import Progress, no_progress
 from kitwatch.inputs.formats.threads import thread_count
 from kitwatch.inputs.opening import open_files
@@ -25,6 +24,7 @@ from kitwatch.replay.selection import EVERYTHING, Selection
 from kitwatch.settings.schema import Settings
 
 _REVISIONS_AT_ONCE = 10_000
+_FEW_KITS = 2
 
 
 @dataclass
@@ -77,7 +77,7 @@ def _read_and_join(
     rules, clock = settings.rules(), time.time_ns() // 1000
     with contextlib.ExitStack() as spool:
         read = Reading(open_files(paths, settings, progress, spool), rules)
-        _check_any_rows(read)
+        require_usable_rows(read.files, read.rejects)
         newest = newest_time(read.events, clock)
         read.reject(past_limits(read.events))
     joined = join(read.events, rules, clock)
@@ -90,15 +90,6 @@ def _count(kits: KitColumns, newest: int, selection: Selection, plant: Plant, ac
     if newest >= 0:
         plant.advance(min(newest, selection.until - 1))
     account.count(plant.history.between(), plant.open)
-
-
-def _check_any_rows(read: Reading) -> None:
-    rows = sum(file.rows for file in read.files)
-    if not rows:
-        raise KitwatchError(f"there are no rows or events in {', '.join(file.name for file in read.files)}")
-    if len(read.rejects) == rows:
-        first = min(read.rejects, key=lambda reject: reject.reason == "kit_left_out")
-        raise KitwatchError(f"no row can be used; the first fault is at {first.place}: {first.detail}")
 
 
 def _warnings(plant: Plant, account: Account) -> Iterator[str]:
@@ -114,5 +105,15 @@ def _warnings(plant: Plant, account: Account) -> Iterator[str]:
             yield f"kits {what}: {len(kits):,}, such as {min(kits)!r}"
     if plant.without_due:
         yield f"completed kits with no due date, and so in no figure: {plant.without_due:,}"
-    if 5 * account.arrivals_before_order > account.read >= 20:
-        yield "over a fifth of the rows arrive before their order; check the columns and the dates' spelling"
+    early, completed, still_open = account.arrivals_before_order, len(plant.history), len(plant.open)
+    if 5 * early > account.read >= 20 or (3 * early > account.read and early > 1):
+        yield (
+            f"{early:,} arrivals are dated before their order; the columns of the two dates may be swapped, "
+            "or day and month (see --column and --date-format)"
+        )
+    is_waiting = (plant.open.arrived == NEVER).all() and len(account.files) == 1
+    if still_open >= max(9 * completed, _FEW_KITS) and account.selection is None and not is_waiting:
+        yield (
+            f"{still_open:,} of {still_open + completed:,} kits stay open; the receipts may cover "
+            "another period, lack some items, such as those from stock, or be in another unit than the orders"
+        )

@@ -1,8 +1,9 @@
 """How files are read. docs/files.md describes each setting."""
 
 import codecs
+import csv
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from msgspec import Struct
 
@@ -10,14 +11,26 @@ from kitwatch.settings.checking import nearest
 
 ROLES = (
     *("kit", "item", "ordered_at", "arrived_at", "delay", "line", "supplier", "due", "qty", "id"),
+    *("ordered_qty", "received_qty", "open_qty", "issued_qty", "description", "position", "id_line"),
+    # Their values tell what a row is.
+    *("status", "excluded", "movement", "direction", "source", "destination"),
     # Of event logs in table form.
     *("type", "at", "items", "kit_type"),
     # The time of day, where it stands beside the date.
     *("ordered_time", "arrived_time", "due_time", "time"),
 )
-SPELLINGS = ("ymd", "dmy", "mdy", "named", "excel", "epoch")
+SPELLINGS = ("ymd", "dmy", "mdy", "named", "excel", "epoch", "julian")
 #: In `date_format`, stands for every column that is not named.
 ANY_COLUMN = "*"
+
+
+class Condition(NamedTuple):
+    #: `HEADER` or `FILE:HEADER`.
+    column: str
+    values: list[str]
+    #: Whether rows with these values are kept, or left out.
+    keeps: bool
+    text: str
 
 
 class ReadingSettings(Struct, frozen=True):
@@ -32,11 +45,16 @@ class ReadingSettings(Struct, frozen=True):
     decimal: Literal["point", "comma"] | None = None
     separator: str | None = None
     encoding: str | None = None
-    sheet: str | None = None
+    sheet: str | list[str] | None = None
+    #: Each is `[FILE:]HEADER=VALUE[,VALUE]`, or the same with `!=`. A row must meet them all.
+    where: list[str] = []
+    #: Whether a row with no kit belongs to the kit above it. None judges by the table.
+    child_rows: bool | None = None
 
     def __post_init__(self) -> None:
         for key in self.columns:
             _check(key.rpartition(":")[2], ROLES, "role")
+        self.conditions()
         for spellings in self.spellings().values():
             for spelling in spellings:
                 _check(spelling, SPELLINGS, "date format")
@@ -51,9 +69,23 @@ class ReadingSettings(Struct, frozen=True):
         except (LookupError, TypeError):
             raise ValueError(f"{self.encoding!r} is no text encoding, such as utf-8 or cp1250") from None
 
+    def sheets(self) -> list[str]:
+        return [self.sheet] if isinstance(self.sheet, str) else self.sheet or []
+
+    def conditions(self) -> list[Condition]:
+        return list(map(_condition, self.where))
+
     def spellings(self) -> dict[str, list[str]]:
         given = {ANY_COLUMN: self.date_format} if isinstance(self.date_format, str) else self.date_format
         return {column: text.lower().replace(",", " ").split() for column, text in given.items()}
+
+
+def _condition(text: str) -> Condition:
+    column, equals, values = text.partition("=")
+    if not equals or not column.strip("! ") or "\n" in text:
+        raise ValueError(f"a condition is COLUMN=VALUE or COLUMN!=VALUE, such as 'Plant=1000', not {text!r}")
+    listed = [value.strip() for value in next(csv.reader([values], skipinitialspace=True))]
+    return Condition(column.removesuffix("!").strip(), listed or [""], not column.endswith("!"), text)
 
 
 def _check(word: str, valid: Sequence[str], what: str) -> None:

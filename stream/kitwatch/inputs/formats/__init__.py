@@ -1,1 +1,1 @@
-"""From bytes to lines and cells, whatever they mean."""
+"""From bytes to lines and cells, whatever they mean. `detection` is the way in."""

@@ -1,19 +1,24 @@
 """Tells JSON from other text, and finds the records in JSON that is not one record a line."""
 
 import re
+from collections.abc import Sequence
+from typing import Any
 
 import msgspec
 
 from kitwatch.errors import KitwatchError
+from kitwatch.inputs.formats import limits
+from kitwatch.model.limits import MAX_NESTING
 
 _OBJECT_LINE = re.compile(rb'^[ \t]*\{\s*".*\}[ \t]*$', re.MULTILINE)
-_ARRAY_START = re.compile(rb"\s*\[\s*[]{]")
+_ARRAY_START = re.compile(rb"\s*\[\s*(?:[]{]|\[\s*[][{])")
 #: `{` alone on its line, or an object that opens a list of objects and has not named a kit before it.
 _DOCUMENT_START = re.compile(rb'\s*\{(?:[ \t]*\n|(?:(?!"kit"|"type").){0,2000}?\[\s*\{)')
 #: An indented array below a comment or a code fence. It is broken JSON, not a table.
 _LATE_START = re.compile(rb"(?:.*\n){1,5}\[\s*\n\s*\{")
 _EVENT = re.compile(rb'"type"\s*:\s*"(?:order|arrival|cancel|rows|rejected)"')
 _BETWEEN_OBJECTS = re.compile(rb"^\}(?=\s*\{)", re.MULTILINE)
+_TOO_DEEP = f"the JSON nests deeper than {MAX_NESTING} levels, the limit"
 
 
 def is_document(head: bytes) -> bool:
@@ -43,17 +48,35 @@ def records_in(document: bytes, name: str) -> tuple[list[bytes], list[int]]:
     """
     try:
         records = _records(document)
-    except (ValueError, RecursionError, msgspec.DecodeError) as error:
+    except RecursionError:
+        raise KitwatchError(f"{name}: {_TOO_DEEP}") from None
+    except (ValueError, msgspec.DecodeError) as error:
         at = re.search(r"byte (\d+)", str(error))
         line = document.count(b"\n", 0, int(at[1]) if at else len(document)) + 1
         raise KitwatchError(f"{name}:{line}: the JSON is cut short or damaged: {error}") from None
     lines, line, seen, end = [], 1, 0, 0
     for record in records:
+        limits.check_line(name, len(record), record)
         start = document.find(record, end)
         line += document.count(b"\n", seen, start)
         lines.append(line)
         seen, end = start, start + len(record)
     return [record.replace(b"\n", b" ") for record in records], lines
+
+
+def as_rows(records: Sequence[bytes], lines: Sequence[int], name: str) -> tuple[list[str], list[list[Any]]]:
+    """The keys, and each object's values. A broken one ends the reading: nobody can say whose row it was."""
+    decode = msgspec.json.Decoder(dict[str, Any]).decode
+    objects = []
+    for line, record in zip(lines, records, strict=True):
+        try:
+            objects.append(decode(record))
+        except RecursionError:
+            raise KitwatchError(f"{name}:{line}: {_TOO_DEEP}") from None
+        except (ValueError, msgspec.DecodeError) as error:
+            raise KitwatchError(f"{name}:{line}: not a JSON object: {error}") from None
+    keys = list(dict.fromkeys(key for each in objects for key in each))
+    return keys, [[each.get(key) for key in keys] for each in objects]
 
 
 def _records(document: bytes) -> list[bytes]:
@@ -62,6 +85,8 @@ def _records(document: bytes) -> list[bytes]:
     records = list(map(bytes, msgspec.json.decode(document, type=list[msgspec.Raw])))
     if len(records) == 1 and records[0].startswith(b"{"):
         members = msgspec.json.decode(records[0], type=dict[str, msgspec.Raw])
+        if members.keys() == {"d"}:  # as OData wraps its answers
+            return _records(bytes(members["d"]))
         lists = [text for text in map(bytes, members.values()) if _ARRAY_START.match(text)]
         if len(lists) == 1 and "kit" not in members:
             return _records(lists[0])

@@ -1,12 +1,13 @@
-"""The bytes of a file or of standard input, unpacked."""
+"""The bytes of a file, of standard input or of a member of an archive, unpacked."""
 
 import contextlib
+import io
 import os
 import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
 from typing import IO, Any, TypeAlias
@@ -30,14 +31,24 @@ def no_progress(_doing: str, _share: float) -> None:
     pass
 
 
+def whole(chunks: Iterable[bytes], name: str) -> bytes:
+    held = io.BytesIO()
+    for chunk in chunks:
+        limits.check_whole(name, held.tell() + len(chunk))
+        held.write(chunk)
+    return held.getvalue()
+
+
 class Input:
     """A pipe is read as it comes, and only once, unless `spool` has copied it."""
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: str | os.PathLike[str], content: bytes | None = None) -> None:
+        """With `content` it is a member of an archive, and the path only names it."""
         self._path = None if path == "-" else Path(path)
         self._copy: IO[bytes] | None = None
+        self._content, self.is_member = content, content is not None
         self.name = "stdin" if self._path is None else os.fsencode(path).decode(errors="replace")
-        self.is_pipe = self._path is None or not self._path.is_file()
+        self.is_pipe = not self.is_member and (self._path is None or not self._path.is_file())
 
     def spool(self, cleanup: contextlib.ExitStack) -> None:
         if self.is_pipe:
@@ -61,7 +72,7 @@ class Input:
 
     def _stored(self, progress: Progress) -> Iterator[bytes]:
         with self._open() as stream:
-            size = 0 if self.is_pipe else os.fstat(stream.fileno()).st_size
+            size = 0 if self.is_pipe or self.is_member else os.fstat(stream.fileno()).st_size
             # Small at first: telling a file's format takes only its start.
             chunk = stream.read1(_FIRST_BYTES)
             while chunk:
@@ -71,6 +82,8 @@ class Input:
                 chunk = stream.read1(_CHUNK_BYTES)
 
     def _open(self) -> contextlib.AbstractContextManager[Any]:
+        if self._content is not None:
+            return io.BytesIO(self._content)
         if self._copy is not None:
             self._copy.seek(0)
             return contextlib.nullcontext(self._copy)

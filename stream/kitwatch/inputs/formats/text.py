@@ -1,6 +1,7 @@
 """From bytes as people save them to blocks of whole lines: UTF-8, each ended by a line feed."""
 
 import codecs
+import contextlib
 import re
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
@@ -69,8 +70,12 @@ def whole_lines(chunks: Iterable[bytes], name: str, least: int = 1) -> Iterator[
         yield b"".join(held)
 
 
-def blocks(chunks: Iterator[bytes], name: str, given_encoding: str | None, least: int = 1) -> Iterator[bytes]:
-    return whole_lines(decoded(chunks, name, given_encoding), name, least)
+def as_declared(page: bytes, encoding: str | None) -> str:
+    """For markup, which names its own encoding, and not always rightly."""
+    for each in ("utf-8", encoding or "cp1252"):
+        with contextlib.suppress(UnicodeError, LookupError):
+            return page.decode(each)
+    return page.decode("cp1252", "replace")
 
 
 def mend(block: bytes, on_mended: Callable[[], None]) -> bytes:

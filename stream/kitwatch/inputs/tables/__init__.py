@@ -1,1 +1,1 @@
-"""From cells to events: which column says what, and how its values are spelled."""
+"""From cells to events: which column says what, and what its values mean. `steps` shows the way."""

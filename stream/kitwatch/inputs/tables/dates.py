@@ -1,4 +1,4 @@
-"""A table's column of dates. Its spelling is settled once, from all of its values."""
+"""A table's column of dates. Its spelling is chosen once, from all of its values."""
 
 import shlex
 from collections.abc import Collection
@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 
 from kitwatch.errors import KitwatchError
-from kitwatch.inputs.tables.columns import Column, Distinct
+from kitwatch.inputs.profiles import folded
+from kitwatch.inputs.tables.column import Column, Distinct
 from kitwatch.inputs.tables.instants import NO_TIME, in_range, localize, usual_instants
-from kitwatch.inputs.tables.roles import plain
-from kitwatch.inputs.tables.spellings import day_readings, time_of_day, utc_offset
+from kitwatch.inputs.tables.spellings import as_clock, day_readings, is_no_date, time_of_day, utc_offset
 from kitwatch.model.columns import Int64
 from kitwatch.model.times import DAY, SECOND
 from kitwatch.settings.reading import ANY_COLUMN
@@ -23,47 +23,80 @@ _WORDS = {
     "named": "with the month's name",
     "excel": "as Excel serial numbers",
     "epoch": "as time since 1970",
+    "julian": "as a year and the day in it",
 }
+_HALF = r"[ap]\.?\s?m\.?"
 _DAY_AND_CLOCK = (
-    r"(?i)^(?P<day>.*?[0-9][.日]?)(?:(?:,?\s+(?:at\s+)?|[T_])"
-    r"(?P<clock>[0-9]{1,2}:[0-9:]{2,5}|[0-9]{6}|[0-9]{1,2}\s*[ap]\.?m\.?)(?:[.,](?P<fraction>[0-9]+))?"
-    r"\s*(?P<half>[ap]\.?m\.?)?\s*(?P<zone>[^0-9\s].*)?)?$"
+    r"(?i)^(?P<day>.*?[0-9][.日]?)(?:(?:,?\s+(?:at\s+|um\s+|à\s+)?|[T_])"
+    rf"(?P<clock>[0-9]{{1,2}}[:h][0-9:]{{2,5}}|[0-9]{{6}}|[0-9]{{1,2}}\s*{_HALF})(?:[.,](?P<fraction>[0-9]+))?"
+    rf"\s*(?P<half>{_HALF})?(?:uhr)?\s*(?P<zone>[^0-9\s].*)?)?$"
 )
-_COMPACT = r"^((?:19[7-9]|2[01][0-9])[0-9][01][0-9][0-3][0-9])([0-9]{6})$"
-_COMPACT_MINUTES = r"^((?:19[7-9]|2[01][0-9])[0-9][01][0-9][0-3][0-9])T?([012][0-9][0-5][0-9])$"
+_COMPACT_DAY = r"((?:19[7-9]|2[01][0-9])[0-9][01][0-9][0-3][0-9])"
+#: Other ways to write a time, and the usual way for each: compact ones, Oracle's, Db2's and OData's.
+_RESPELLED = {
+    rf"^{_COMPACT_DAY}([0-9]{{6}})$": "$1 $2",
+    rf"^{_COMPACT_DAY}T?([012][0-9][0-5][0-9])$": "$1 ${2}00",
+    r"([0-9]{2})[ -]([0-9]{1,2})\.([0-9]{2})\.([0-9]{2})((?:[.,][0-9]+)?(?:\s.*)?)$": "$1 $2:$3:$4$5",
+    r"^\\?/Date\((-?[0-9]+)(?:[+-][0-9]{4})?\)\\?/$": "$1",
+}
 #: Days from Excel's day 0 to 1970, and to 2101.
 _EXCEL_1970, _EXCEL_END = 25_569, 73_416
 
 
-def read_dates(column: Column, clocks: Column | None, zone: tzinfo, *, day_end: bool = False) -> Int64:
-    """NO_TIME where a cell is empty or unreadable. `clocks` holds the time of day, if that stands apart."""
-    given = {plain(header) or header: spellings for header, spellings in column.reading.spellings().items()}
-    named = given.get(plain(column.header))
+def read_dates(column: Column, clocks: Column | None, zone: tzinfo, *, day_end: bool = False) -> pl.Series:
+    """Null where a cell is empty or unreadable, and 0 where it stands for no date.
+
+    `clocks` holds the time of day, if that stands apart.
+    """
+    instants = pl.Series(_instants(column, clocks, zone, day_end))
+    if not (is_missing := instants == NO_TIME).any():
+        return instants
+    if is_missing.sum() > column.cells.null_count():
+        beside = "" if clocks is None else f"(with {clocks.header!r}) "
+        fault = f"{beside}needs a date from 1970 to 2100, in the spelling of the rest"
+        column.refuse(is_missing & column.texts.is_not_null(), "bad_time", fault, suggest_na=True)
+    return instants.set(is_missing, None)
+
+
+def _instants(column: Column, clocks: Column | None, zone: tzinfo, day_end: bool) -> Int64:
+    given = {folded(header) or header: spellings for header, spellings in column.reading.spellings().items()}
+    named = given.get(folded(column.header))
     if clocks is None and named is None:
         texts = column.texts if column.reading.na else column.cells
         instants = usual_instants(texts, zone)
         if np.count_nonzero(instants == NO_TIME) == texts.null_count():
             return instants
-    parts = _parts(column.texts)
+    distinct = Distinct.of(column.texts)
+    parts = _parts(pl.Series(distinct.values, dtype=pl.String))
     days = Distinct.of(parts["day"])
     readings = {day: day_readings(day) for day in days.values}
-    spellings = named or _settle(column, _evidence(parts, days, readings), readings, given.get(ANY_COLUMN))
+    parts = parts.with_columns(
+        is_null=days.map(lambda day: is_no_date(day, readings[day]), pl.Boolean).fill_null(False)
+        | (pl.col("excel") == 0).fill_null(False)
+    )
+    real = parts.filter(~pl.col("is_null"))
+    spellings = named or _spellings(column, real, readings, given.get(ANY_COLUMN))
+    column.sheet.account.date_formats[column.header] = spellings
     if spellings and spellings != ["ymd"]:
         column.notes.append(f"{column.header!r} is read {' or '.join(map(_WORDS.__getitem__, spellings))}")
-    wall = days.map(lambda day: _pick(readings[day], spellings), pl.Int64)
-    parts = parts.with_columns(
-        wall=wall, **{kind: pl.lit(None, pl.Int64) for kind in ("excel", "epoch") if kind not in spellings}
+    parts = parts.drop("text", "day").with_columns(
+        wall=days.map(lambda day: _pick(readings[day], spellings), pl.Int64),
+        **{kind: pl.lit(None, pl.Int64) for kind in ("excel", "epoch") if kind not in spellings},
     )
-    return _combine(parts, clocks, zone, day_end)
+    parts = parts.select(pl.all().gather(distinct.positions()))
+    instants = _combine(parts, clocks, zone, day_end)
+    return np.where(parts["is_null"].fill_null(False).to_numpy() & (instants == NO_TIME), 0, instants)
 
 
 def _parts(texts: pl.Series) -> pl.DataFrame:
-    """Each value as a `day`, a `clock` and an `offset`, or as a number. `is_sound` unless a part is not."""
-    spaced = texts.str.replace(_COMPACT, "$1 $2").str.replace(_COMPACT_MINUTES, "$1 ${2}00")
-    split = spaced.str.extract_groups(_DAY_AND_CLOCK).struct.unnest()
+    """Each `text` as a `day`, a `clock` and an `offset`, or as a number. `is_sound` unless a part is not."""
+    usual = texts
+    for pattern, spelling in _RESPELLED.items():
+        usual = usual.str.replace(pattern, spelling)
+    split = usual.str.extract_groups(_DAY_AND_CLOCK).struct.unnest()
     clock = Distinct.of(split["clock"] + split["half"].fill_null("")).map(time_of_day, pl.Int64)
     offset = Distinct.of(split["zone"]).map(utc_offset, pl.Int64)
-    number = pl.lit(spaced.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False))
+    number = pl.lit(usual.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False))
     is_serial, is_epoch = number.is_between(_EXCEL_1970, _EXCEL_END), number.is_between(1e8, 1e19)
     per_unit = (
         pl.when(number < 1e11)
@@ -75,7 +108,8 @@ def _parts(texts: pl.Series) -> pl.DataFrame:
         .otherwise(1e-3)
     )
     return split.select(
-        day=pl.when(~(is_serial | is_epoch).fill_null(False)).then("day"),
+        text=texts,
+        day=pl.when(~(is_serial | is_epoch).fill_null(False)).then(pl.coalesce("day", usual)),
         clock=clock + pl.col("fraction").str.head(6).str.pad_end(6, "0").cast(pl.Int64).fill_null(0),
         offset=offset,
         is_sound=(pl.col("clock").is_null() | clock.is_not_null())
@@ -86,26 +120,20 @@ def _parts(texts: pl.Series) -> pl.DataFrame:
     )
 
 
-def _evidence(
-    parts: pl.DataFrame, days: Distinct, readings: dict[str, dict[str, int]]
-) -> dict[frozenset[str], int]:
-    """For each set of spellings that some value allows, the first row of such a value."""
-    firsts: dict[frozenset[str], str] = {}
-    for day, options in readings.items():
-        firsts.setdefault(frozenset(options) - {"ymd?"}, day)
-    rows = {options: days.first_row(day) for options, day in firsts.items() if options}
-    for kind in ("excel", "epoch"):
-        if len(found := parts[kind].is_not_null().arg_true()):
-            rows[frozenset([kind])] = found[0]
-    return rows
-
-
-def _settle(
-    column: Column,
-    evidence: dict[frozenset[str], int],
-    readings: dict[str, dict[str, int]],
-    given: list[str] | None,
+def _spellings(
+    column: Column, parts: pl.DataFrame, readings: dict[str, dict[str, int]], given: list[str] | None
 ) -> list[str]:
+    firsts = dict(
+        parts.drop_nulls("day").unique("day", keep="first", maintain_order=True)["day", "text"].rows()
+    )
+    # For each set of spellings that some value allows, the first such value.
+    evidence: dict[frozenset[str], str] = {}
+    for day, text in firsts.items():
+        if options := frozenset(readings[day]) - {"ymd?"}:
+            evidence.setdefault(options, text)
+    for kind in ("excel", "epoch"):
+        if len(texts := parts.drop_nulls(kind)["text"]):
+            evidence[frozenset([kind])] = texts[0]
     if not evidence:
         return given or []
     fitting = [spelling for spelling in _WORDS if all(spelling in options for options in evidence)]
@@ -113,23 +141,27 @@ def _settle(
         return given
     if not fitting:
         raise _mixed(column, evidence)
-    doubtful = [day for day, options in readings.items() if len({options.get(each) for each in fitting}) > 1]
+    doubtful = [day for day in firsts if len({readings[day].get(each) for each in fitting}) > 1]
     # Nobody writes the month first with dots.
     if doubtful and not (fitting == ["dmy", "mdy"] and all("." in day for day in doubtful)):
-        row = column.texts.str.starts_with(doubtful[0]).arg_true()[0]
         raise KitwatchError(
             f"{column.label} could be {' or '.join(_WORDS[each] for each in fitting)}, as in "
-            f"{column.example(row)}; add {' or '.join(f'--date-format {each}' for each in fitting)}"
+            f"{column.example(firsts[doubtful[0]])}; "
+            f"add {' or '.join(f'--date-format {each}' for each in fitting)}"
         )
     return fitting[:1]
 
 
-def _mixed(column: Column, evidence: dict[frozenset[str], int]) -> KitwatchError:
-    found: dict[str, int] = {}
-    for options, row in sorted(evidence.items(), key=lambda entry: (len(entry[0]), entry[1])):
+def _mixed(column: Column, evidence: dict[frozenset[str], str]) -> KitwatchError:
+    found: dict[str, str] = {}
+    for options, text in sorted(
+        evidence.items(), key=lambda each: (len(each[0]), column.texts.index_of(each[1]))
+    ):
         if options.isdisjoint(found):
-            found[min(options)] = row
-    examples = " and ".join(f"{column.example(row)} ({_WORDS[spelling]})" for spelling, row in found.items())
+            found[min(options)] = text
+    examples = " and ".join(
+        f"{column.example(text)} ({_WORDS[spelling]})" for spelling, text in found.items()
+    )
     remedy = (
         f"add {' or '.join(_flag(column, [each]) for each in found)} to keep one spelling and reject the rest"
     )
@@ -147,7 +179,7 @@ def _flag(column: Column, spellings: Collection[str]) -> str:
 
 def _pick(readings: dict[str, int], spellings: list[str]) -> int | None:
     """The year comes first only if no other order fits."""
-    for spelling in ("dmy", "mdy", "named", "ymd"):
+    for spelling in ("dmy", "mdy", "named", "julian", "ymd"):
         if spelling in spellings and spelling in readings:
             return readings[spelling]
     return readings.get("ymd?") if spellings == ["ymd"] else None
@@ -160,7 +192,7 @@ def _combine(parts: pl.DataFrame, clocks: Column | None, zone: tzinfo, day_end: 
         clock=pl.coalesce(clock, pl.when(serial % DAY > 0).then(serial % DAY)),
     )
     if clocks is not None:
-        apart = _parts("2000-01-01 " + Distinct.of(clocks.texts).map(_as_clock, pl.String))
+        apart = _parts("2000-01-01 " + Distinct.of(clocks.texts).map(as_clock, pl.String))
         parts = parts.with_columns(
             clock=pl.coalesce(apart["clock"], clock),
             offset=pl.coalesce(apart["offset"], offset),
@@ -173,15 +205,3 @@ def _combine(parts: pl.DataFrame, clocks: Column | None, zone: tzinfo, day_end: 
     )
     local = localize(naive.fill_null(NO_TIME).to_numpy(), zone)
     return in_range(np.where(fixed.is_null().to_numpy(), local, fixed.fill_null(0).to_numpy()))
-
-
-def _as_clock(text: str) -> str:
-    """A column of times may hold hhmmss without its leading zeros, or Excel's share of a day."""
-    if text.isdecimal() and (len(text) > 4 or text == "0"):
-        return text.zfill(6)
-    if text.isdecimal() and len(text) > 2:
-        return text.zfill(4) + "00"
-    if text[:2] in ("0.", "0,") and text[2:].isdecimal():
-        minutes, seconds = divmod(round(float("0." + text[2:]) * 86_400), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return text.rpartition("T")[2] if text[:4].isdecimal() and "-" in text[:5] else text

@@ -1,7 +1,9 @@
 """The events that a table's rows stand for. An event's number is the position of its first row."""
 
 import re
-from collections.abc import Callable, Collection
+from bisect import bisect
+from collections.abc import Callable, Collection, Iterator, Sequence
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import msgspec
@@ -34,13 +36,30 @@ class TableEvents(NamedTuple):
         return {number: encode_event(kit, event) for number, kit, event in chosen.decoded()}
 
 
-def table_events(table: Table) -> tuple[TableEvents, list[Reject]]:
-    """Of a table of items, delays, order lines or receipts; and the events that are past a limit."""
-    rows, early_rows = table.rows, 0
-    span = rows.select(pl.col("row").max().fill_null(0)).item() + 1
-    if table.kind == "receipts":
-        events = Events.of(span, arrivals=_arrivals(rows))
-    elif table.kind == "order lines":
+def table_events(tables: Sequence[Table]) -> Iterator[tuple[TableEvents, list[Reject]]]:
+    """Of the tables of items, delays, order lines and receipts; and the events that are past a limit.
+
+    The order lines of all files make one order for each kit, as a second order would replace the first.
+    """
+    if lines := [table for table in tables if table.kind == "order lines"]:
+        yield _events(lines)
+    yield from (_events([table]) for table in tables if table.kind in ("items", "delays", "receipts"))
+
+
+def _events(tables: list[Table]) -> tuple[TableEvents, list[Reject]]:
+    *firsts, span = accumulate((table.span for table in tables), initial=0)
+    rows = pl.concat(
+        table.rows.with_columns(pl.col("row") + first) for table, first in zip(tables, firsts, strict=True)
+    )
+
+    def place(number: int) -> str:
+        at = bisect(firsts, number) - 1
+        return tables[at].place(number - firsts[at])
+
+    early_rows = 0
+    if tables[0].kind == "receipts":
+        events = Events.of(span, arrivals=rows.with_columns(event="row", at="arrived_at"))
+    elif tables[0].kind == "order lines":
         orders = _orders(rows, "sent")
         events = Events.of(span, orders=orders, needs=_of_orders(_needs(rows), orders))
     else:
@@ -48,8 +67,8 @@ def table_events(table: Table) -> tuple[TableEvents, list[Reject]]:
         events = Events.of(span, orders=orders, rows=_of_orders(_latest_rows(rows), orders))
         early = rows.filter(pl.col("arrived_at") < pl.col("ordered_at")).select("kit", "arrived_at")
         early_rows = len(early.join(orders, on="kit").filter(pl.col("arrived_at") < pl.col("at")))
-    rejects = _refused(events, table.place)
-    return TableEvents(events.without(rejects), table.place, early_rows), list(rejects.values())
+    rejects = _refused(events, place)
+    return TableEvents(events.without(rejects), place, early_rows), list(rejects.values())
 
 
 def event_log(table: Table) -> EventLog:
@@ -96,17 +115,6 @@ def _latest_rows(rows: pl.DataFrame) -> pl.DataFrame:
     items = rows.select(ITEM_KEY, "kit", "item", "supplier", at=pl.col("arrived_at").clip(lower_bound=0))
     latest = first_by_key(items, at.is_not_null(), -at, "supplier")
     return latest.with_columns(pl.when(at.is_not_null()).then("supplier"))
-
-
-def _arrivals(rows: pl.DataFrame) -> pl.DataFrame:
-    """Two like pallets on one day are two deliveries, so a row with no document number is counted."""
-    arrivals = rows.select("kit", "item", "supplier", "qty", "id", event="row", at="arrived_at")
-    if not arrivals["id"].has_nulls():
-        return arrivals
-    count = pl.col("event").cum_count().over("kit", "item", "at", "qty", "supplier", "id")
-    return arrivals.with_columns(
-        pl.coalesce("id", pl.when(pl.col("qty").is_not_null()).then(count.cast(pl.String)))
-    )
 
 
 def _refused(events: Events, place: Callable[[int], str]) -> dict[int, Reject]:

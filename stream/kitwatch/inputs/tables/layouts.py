@@ -1,117 +1,271 @@
-"""What kind of table a sheet is, and which of its columns that kind reads."""
+"""What kind of table each sheet is, by its headers and those of the others, and which roles it reads."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from kitwatch.errors import KitwatchError
 from kitwatch.inputs.formats.sheets import Sheet
+from kitwatch.inputs.profiles import Profile
 from kitwatch.inputs.tables.roles import (
     CLOCKS,
+    GIVEN,
+    Candidate,
+    Candidates,
     candidates,
     check_mappings,
-    choose,
+    column_flag,
+    conditions,
     list_headers,
-    mapped_roles,
+    unknown_numbers,
 )
-from kitwatch.settings.reading import ReadingSettings
+from kitwatch.settings.reading import Condition, ReadingSettings
 
-Kind: TypeAlias = Literal["items", "delays", "order lines", "receipts", "events"]
+Kind: TypeAlias = Literal["orders", "order lines", "items", "delays", "receipts", "events"]
+#: What was ordered, and what has come.
+Side: TypeAlias = Literal["need", "got"]
 
-#: The roles that each kind needs, and those that it reads if they are there.
-_ROLES: dict[Kind, tuple[tuple[str, ...], tuple[str, ...]]] = {
-    "items": (("kit", "item", "ordered_at", "arrived_at"), ("line", "supplier", "due")),
-    "delays": (("kit", "item", "delay"), ("line", "supplier")),
-    "order lines": (("kit", "item", "ordered_at"), ("qty", "line", "due")),
-    "receipts": (("kit", "item", "arrived_at"), ("qty", "supplier", "id")),
+QUANTITIES = ("qty", "ordered_qty", "received_qty", "some_qty")
+#: Their values tell what a row is, and every column that may be one is read.
+STATES, MOVEMENTS = ("status", "excluded"), ("movement", "direction", "source", "destination")
+
+#: The roles that each kind needs, and those that it reads if they are there. Kinds are read in this order.
+ROLES: dict[Kind, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    "orders": (("kit", "ordered_at"), ("line", "supplier", "due", *STATES)),
+    "order lines": (("kit", "item", "ordered_at"), ("line", "due", "description", "position", *STATES)),
+    "items": (
+        ("kit", "item", "ordered_at", "arrived_at"),
+        ("line", "supplier", "due", "description", "open_qty", *STATES, *MOVEMENTS),
+    ),
+    "delays": (("kit", "item", "delay"), ("line", "supplier", *STATES)),
+    "receipts": (
+        ("kit", "item", "arrived_at"),
+        ("supplier", "id", "id_line", "description", "issued_qty", *STATES, *MOVEMENTS),
+    ),
     "events": (
         ("type", "kit", "at"),
-        ("item", "items", "qty", "line", "supplier", "due", "id", "kit_type", "ordered_at"),
+        ("item", "items", "line", "supplier", "due", "id", "kit_type", "ordered_at"),
     ),
 }
 
 
-@dataclass
+@dataclass(eq=False)
 class Layout:
     sheet: Sheet
-    kind: Kind
-    #: The position of each role's column.
-    roles: dict[str, int]
+    profile: Profile
+    found: Candidates
+    conditions: list[tuple[Condition, int]]
+    kind: Kind = "items"
+    #: Whether its order dates come from a table of orders.
+    is_joined: bool = False
+
+    def has(self, *roles: str) -> bool:
+        return all(self.found.get(role) for role in roles)
+
+    def is_given(self, role: str) -> bool:
+        """Whether the user named its column, or said that there is none."""
+        return role in self.found and all(each.match == GIVEN for each in self.found[role])
+
+    def headers(self, role: str) -> list[str]:
+        return [self.sheet.headers[each.at] for each in self.found.get(role, [])]
+
+    def roles(self) -> list[str]:
+        """Those that it reads, apart from quantities."""
+        needed, optional = ROLES[self.kind]
+        read = [role for role in (*needed, *optional) if self.has(role)]
+        return read + [CLOCKS[role] for role in read if role in CLOCKS and self.has(CLOCKS[role])]
+
+    def describe(self, chosen: Mapping[str, Candidate]) -> None:
+        """Puts these roles in the account."""
+        account, headers = self.sheet.account, self.sheet.headers
+        account.columns = {role: headers[each.at] for role, each in chosen.items()}
+        account.reasons = {role: each.match.source for role, each in chosen.items()}
+        account.unused = [header for header in headers if header and header not in account.columns.values()]
+
+    def quantities(self, side: Side) -> list[Candidate]:
+        """The columns that may say what was ordered or has come. Only a table of items can say both."""
+        plain, ordered, received, vague = (self.found.get(role, []) for role in QUANTITIES)
+        if self.kind in ("orders", "delays"):
+            return []
+        if self.kind == "items":
+            is_beside = bool(ordered) and "received_qty" not in self.found
+            is_lone = not ordered and any(map(self.has, MOVEMENTS))
+            got = received or (plain or vague if is_beside or is_lone else [])
+            return got if side == "got" else ordered or [each for each in plain or vague if each not in got]
+        if self.is_given("qty"):
+            return plain
+        if self.kind == "events":
+            return (plain or received or ordered)[:1]
+        if side == "got":
+            return received or plain or vague or ordered
+        return sorted(plain + ordered, key=lambda each: each.match.layer) or vague
+
+    def lacks_quantity(self, side: Side) -> bool:
+        named = ("qty", "some_qty", "received_qty" if side == "got" else "ordered_qty")
+        return not self.is_given("qty") and not any(map(self.has, named))
+
+    def unknown_numbers(self) -> list[Candidate]:
+        """Those that might be the quantity which it lacks."""
+        match self.kind:
+            case "order lines" | "receipts":
+                is_sought = self.lacks_quantity("got" if self.kind == "receipts" else "need")
+            case "items":
+                is_sought = (
+                    bool(self.quantities("need"))
+                    and not self.quantities("got")
+                    and "received_qty" not in self.found
+                )
+            case _:
+                is_sought = False
+        return unknown_numbers(self.sheet, self.found)[:8] if is_sought else []
+
+    def positions(self) -> list[int]:
+        """Of the columns to load, once for each use."""
+        unknown, got = self.unknown_numbers(), self.quantities("got")
+        needs = (
+            self.quantities("need")
+            if self.kind != "receipts" and (self.kind != "items" or got or unknown)
+            else []
+        )
+        gots = got if self.kind in ("items", "receipts") else []
+        named = [each for role in self.roles() for each in self.found[role]]
+        return [each.at for each in (*named, *needs, *gots, *unknown)] + [at for _, at in self.conditions]
+
+    def missing(self) -> list[str]:
+        needed = (role for role in ROLES[self.kind][0] if not (role == "ordered_at" and self.is_joined))
+        return [role for role in needed if not self.has(role)]
 
 
 def lay_out(sheets: Sequence[Sheet], reading: ReadingSettings, *, beside_events: bool) -> list[Layout]:
     """Half of a pair of exports is only taken as such beside its other half, or when the user says so."""
-    check_mappings([(sheet.account.name, sheet.headers) for sheet in sheets], reading)
-    mapped = [mapped_roles(sheet.headers, sheet.account.name, reading) for sheet in sheets]
-    found = [candidates(sheet.headers, given) for sheet, given in zip(sheets, mapped, strict=True)]
-    kinds = [_kind(*each) for each in zip(found, mapped, strict=True)]
-    if "order lines" in kinds and "receipts" not in kinds:
+    check_mappings(sheets, reading)
+    profiles = [Profile(sheet.headers) for sheet in sheets]
+    layouts = [
+        Layout(sheet, profile, candidates(sheet, profile, reading), conditions(sheet, reading))
+        for sheet, profile in zip(sheets, profiles, strict=True)
+    ]
+    listing = [layout for layout in layouts if layout.has("kit", "item")]
+    for layout in layouts:
+        _place_delivery_date(layout, [other for other in listing if other is not layout])
+    for layout in layouts:
+        layout.kind = _kind(layout)
+    _join_orders(layouts)
+    kinds = {layout.kind for layout in listing}
+    for layout in listing:
         # Lists of receipts often repeat the order's date.
-        kinds = [
-            "receipts" if kind == "items" and "qty" in roles else kind
-            for kind, roles in zip(kinds, found, strict=True)
-        ]
-    is_paired = beside_events or "events" in kinds or {"order lines", "receipts"} <= set(kinds)
-    layouts = []
-    for sheet, kind, roles, given in zip(sheets, kinds, found, mapped, strict=True):
-        other_half = {"order lines": "arrived_at", "receipts": "ordered_at"}.get(kind)
-        is_alone = other_half is not None and not is_paired and other_half not in given
-        layouts.append(_layout(sheet, "items" if is_alone else kind, roles))
-    return layouts
+        is_moved = any(map(layout.has, (*QUANTITIES[:3], "movement"))) and layout.has("arrived_at")
+        if layout.kind == "items" and is_moved and "order lines" in kinds and "receipts" not in kinds:
+            layout.kind = "receipts"
+    kinds = {layout.kind for layout in layouts if not layout.missing()}
+    is_paired = beside_events or "events" in kinds or {"order lines", "receipts"} <= kinds
+    for layout in layouts:
+        other_half = {"order lines": "arrived_at", "receipts": "ordered_at"}.get(layout.kind)
+        if other_half and not is_paired and not layout.is_given(other_half):
+            layout.kind = "items"
+        elif other_half and layout.has("time"):
+            layout.found.setdefault(CLOCKS[ROLES[layout.kind][0][-1]], layout.found["time"])
+    return _usable(layouts, beside_events)
 
 
-def _kind(found: dict[str, list[int]], mapped: dict[str, int | None]) -> Kind:
-    ordered, arrived = "ordered_at" in found, "arrived_at" in found
-    has_own_dates = arrived or (ordered and "items" not in found and "kit_type" not in found)
-    if mapped.get("delay") is not None:
+def _place_delivery_date(layout: Layout, others: list[Layout]) -> None:
+    """A delivery date is the plan where the arrivals are elsewhere, or beside what is still to come."""
+    if not layout.has("delivery") or "arrived_at" in layout.found:
+        return
+    has_receipts = any(
+        (other.has("arrived_at") and any(map(other.has, QUANTITIES)))
+        or ((other.has("arrived_at") or other.has("delivery")) and not other.has("ordered_at"))
+        for other in others
+    )
+    is_order = layout.has("ordered_at") or (layout.has("ordered_qty") and not layout.has("received_qty"))
+    if is_order and (has_receipts or (layout.has("open_qty") and not layout.has("received_qty"))):
+        layout.found["planned"] = layout.found.pop("delivery")
+    else:
+        layout.found["arrived_at"] = layout.found["delivery"]
+
+
+def _kind(layout: Layout) -> Kind:
+    ordered, arrived = layout.has("ordered_at"), layout.has("arrived_at")
+    has_own_dates = arrived or (ordered and not layout.has("items") and not layout.has("kit_type"))
+    if layout.has("delay") and layout.is_given("delay"):
         return "delays"
-    if "type" in found and "at" in found and (not has_own_dates or mapped.get("type") is not None):
+    if layout.has("type", "at") and (not has_own_dates or layout.is_given("type")):
         return "events"
     if ordered and arrived:
         return "items"
-    if "delay" in found and not ordered and not arrived:
+    if layout.has("delay") and not ordered and not arrived:
         return "delays"
     return "order lines" if ordered else "receipts" if arrived else "items"
 
 
-def _layout(sheet: Sheet, kind: Kind, found: dict[str, list[int]]) -> Layout:
-    needed, optional = _ROLES[kind]
-    if missing := [role for role in needed if role not in found]:
-        raise _missing(sheet, missing, found)
-    if kind in ("order lines", "receipts"):
-        _adopt_plain_time(found, needed[-1])
-    read = [role for role in (*needed, *optional) if role in found]
-    read += [CLOCKS[role] for role in read if CLOCKS.get(role) in found]
-    roles = {
-        role: choose(role, found[role], sheet.headers, sheet.account, vital=role in needed) for role in read
-    }
-    sheet.account.columns = {role: sheet.headers[at] for role, at in roles.items()}
-    sheet.account.format += f", holding {kind}"
-    if kind == "items" and "qty" in found:
-        sheet.account.notes.append(
-            f"{sheet.headers[found['qty'][0]]!r} is not used: an item is in with its last row"
-        )
-    return Layout(sheet, kind, roles)
+def _join_orders(layouts: list[Layout]) -> None:
+    """Finds tables with one row for each order, and those whose lines take their dates from them."""
+    listing = [layout for layout in layouts if layout.has("kit", "item")]
+    undated = [each for each in listing if each.kind == "items" and not each.has("ordered_at")]
+    dated = [each for each in layouts if each.has("kit", "ordered_at") and each.kind != "events"]
+    # An order's own row may name an item too: the product.
+    heads = [each for each in dated if not each.has("item")] or [
+        each for each in dated if undated and _names_each_kit_once(each)
+    ]
+    if not heads or not listing:
+        return
+    for layout in heads:
+        layout.kind = "orders"
+    for layout in undated:
+        layout.kind = "order lines"
+    has_lines = any(layout.kind == "order lines" for layout in listing)
+    for layout in listing:
+        if layout.kind == "receipts" and not has_lines:
+            layout.kind = "items"
+        layout.is_joined = layout.kind in ("order lines", "items")
 
 
-def _adopt_plain_time(found: dict[str, list[int]], only_date: str) -> None:
-    """A column called just "Time" goes with the one date that half of a pair has."""
-    if "time" in found:
-        found.setdefault(CLOCKS[only_date], found["time"])
+def _names_each_kit_once(layout: Layout) -> bool:
+    kits = [kit for row in layout.sheet.sample if (kit := row[layout.found["kit"][0].at].strip(" -"))]
+    return len(set(kits)) == len(kits)
 
 
-def _missing(sheet: Sheet, missing: list[str], found: dict[str, list[int]]) -> KitwatchError:
-    name, headers = sheet.account.name, list_headers(sheet.headers)
-    if sum(map(bool, sheet.headers)) < 2:
-        return KitwatchError(
-            f"{name}: neither JSON nor a table with a usual separator (see --separator). {headers}"
-        )
+def _usable(layouts: list[Layout], beside_events: bool) -> list[Layout]:
+    """Of a workbook or an archive, the sheets that are no table of kits are skipped."""
+    for layout in layouts:
+        layout.describe({role: layout.found[role][0] for role in layout.roles()})
+    is_joined = any(each.is_joined and not each.has("ordered_at") for each in layouts)
+    spare = [each for each in layouts if each.sheet.bundle and each.kind == "orders" and not is_joined]
+    usable = [layout for layout in layouts if not layout.missing() and layout not in spare]
+    skipped = sorted((each for each in layouts if each not in usable), key=lambda each: len(each.missing()))
+    for layout in skipped:
+        if not layout.sheet.bundle or not (beside_events or any(each.kind != "orders" for each in usable)):
+            raise KitwatchError(f"{layout.sheet.account.name}: {_lack(layout)}")
+    for layout in skipped:
+        account = layout.sheet.account
+        account.is_skipped, account.format = True, f"{account.format}, skipped"
+        layout.describe({})
+        if layout.has("kit", "item") and any(
+            map(layout.has, ("ordered_at", "arrived_at", "at", *QUANTITIES))
+        ):
+            account.warnings.append(
+                f"{account.name} is skipped, though it names kits and items: {_lack(layout)}"
+            )
+    for layout in usable:
+        layout.sheet.account.format += f", holding {layout.kind}"
+    return sorted(usable, key=lambda layout: list(ROLES).index(layout.kind))
+
+
+def _lack(layout: Layout) -> str:
+    missing, headers = layout.missing() or ["item"], list_headers(layout.sheet.headers)
+    if sum(map(bool, layout.sheet.headers)) < 2:
+        return f"neither JSON nor a table with a usual separator (see --separator). {headers}"
     advice = "add " + " ".join(f"--column '{role}=HEADER'" for role in missing)
     dates = [role for role in missing if role in CLOCKS]
-    if len(dates) == 2 or (dates and "delay" in found):
+    if len(dates) == 2 or (dates and layout.has("delay")):
         advice += " (or, for ready delays in place of dates, --column 'delay=HEADER')"
+    elif dates == ["arrived_at"] and layout.has("planned"):
+        planned = layout.headers("planned")[0]
+        advice = (
+            f"{planned!r} is a plan, so name the file of receipts too "
+            f"(or, if it is the day of arrival, add {column_flag('arrived_at', planned)})"
+        )
     elif dates == ["arrived_at"]:
         advice += " (or, if these are order lines, name the file of receipts too)"
     elif dates == ["ordered_at"]:
         advice += " (or, if these are receipts, name the file of order lines too)"
-    return KitwatchError(f"{name}: found no column for {', '.join(missing)}; {advice}. {headers}")
+    return f"found no column for {', '.join(missing)}; {advice}. {headers}"

@@ -1,193 +1,158 @@
-"""Which column of a table says what."""
+"""Which columns of a table may say what, by their headers and by the user's word."""
 
 import re
 import shlex
-import unicodedata
 from collections.abc import Sequence
-from functools import cache
 from pathlib import PurePath
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from kitwatch.errors import KitwatchError
-from kitwatch.inputs.account import FileAccount
+from kitwatch.inputs.profiles import Match, Profile, folded
 from kitwatch.settings.checking import nearest
-from kitwatch.settings.reading import ReadingSettings
+from kitwatch.settings.reading import Condition, ReadingSettings
 
-#: A header is looked for among this many rows.
-HEADER_ROWS = 50
+if TYPE_CHECKING:
+    from kitwatch.inputs.formats.sheets import Sheet
+
 #: For each role that is a date, the role of its time of day.
 CLOCKS = {"ordered_at": "ordered_time", "arrived_at": "arrived_time", "due": "due_time", "at": "time"}
+GIVEN = Match(-1, 0, "named in the settings")
+GUESSED = Match(99, 0, "its numbers add up to the other table's quantities")
 
-_NUMBER = "(no|nr|num|number|id|code|ref)?"
-_NAMED = "(no|nr|num|number|id|code|name)?"
-
-
-def _dated(words: str) -> str:
-    return f"(date(of)?)?({words})(at|on|date|dt|datetime|timestamp)?(utc)?"
-
-
-_ORDERED = "ordered|released|started|requested|(order|wo|workorder|release|start|request)(?=.)|(?<=.)order"
-_ARRIVED = "arrived|arrival|received|receipt|goodsreceipt|gr(?=.)|delivered|actual(delivery|receipt|arrival)"
-_DUE = "due|need(ed)?(by|(?=date))|required(by|(?=date))|requirements?(?=date)|promised|promise|deadline"
-
-#: Patterns for headers without their case, spaces and punctuation. An earlier one outranks a later one.
-_NAMES = {
-    "kit": (
-        "kit" + _NUMBER,
-        f"(workorder|wo|(production|prod|manufacturing|shop|assembly)order|mo|job|aufnr|fertigungsauftrag){_NUMBER}",
-        f"(order|auftrag|auftrags){_NUMBER}|auftragsnummer",
-        f"(salesorder|so|customerorder|purchaseorder|po){_NUMBER}",
-    ),
-    "item": (
-        "item",
-        f"(item|part|component){_NUMBER}|pn",
-        f"(material|sku|article|artikel|matnr){_NUMBER}|(material|artikel|teile)nummer",
-        f"product{_NUMBER}",
-        "(item|part|component|material|product)(name|description)",
-    ),
-    "ordered_at": (
-        "orderedat",
-        _dated(_ORDERED) + "|(bestell|auftrags)datum|bestellt(am)?",
-        _dated("created|creation|issued|po(?=.)"),
-    ),
-    "arrived_at": (
-        "arrivedat",
-        _dated(_ARRIVED) + "|wareneingang(sdatum)?|eingangsdatum",
-        _dated("posting|posted|delivery(?=.)") + "|(liefer|buchungs)datum",
-    ),
-    "delay": (
-        "(item)?delay(in)?[a-z]{0,12}",
-        "(leadtime|wait|waitingtime)(in)?(ms|s|sec|seconds|min|minutes|h|hrs|hours|d|days|weeks)?",
-    ),
-    "line": ("(assembly|production|prod)line" + _NAMED, "line|linie|linename", "workcent(er|re)" + _NAMED),
-    "supplier": ("supplier", "(supplier|vendor|lieferant)(name)?", f"(supplier|vendor){_NUMBER}|lifnr"),
-    "due": ("due", _dated(_DUE) + "|bedarfs(termin|datum)"),
-    "qty": (
-        "qty|quantity|menge",
-        "(qty|quantity)(received|delivered)|(received|receipt|delivered|gr)(qty|quantity)",
-        "(qty|quantity)(ordered|required|needed)|(order|ordered|required|requirement|need)(qty|quantity)|need",
-    ),
-    "id": (
-        f"(receipt|gr|grn|goodsreceipt)(no|nr|number|id)|(grn|doc|(material)?document|deliverynote){_NUMBER}",
-        "(event)?id|beleg(nr|nummer)?",
-    ),
-    "type": ("type", "event(type)?"),
-    "at": ("at", "(event)?(timestamp|datetime|date)|datum"),
-    "items": ("items",),
-    "kit_type": ("kittype",),
-    "ordered_time": (f"({_ORDERED}|created|creation)time|time(of)?(ordered|order)",),
-    "arrived_time": (f"({_ARRIVED}|posting|delivery)time|time(of)?({_ARRIVED})",),
-    "due_time": ("duetime|timedue",),
-    "time": ("(event)?time|uhrzeit|zeit",),
-}
+#: Roles whose patterns are too wide to mark a row as the header.
+_VAGUE = {"other", "planned", "some_qty", "status", "position", "row_id", "description", "movement"}
+#: Too small to be a date, even as Excel's serial number.
+_AMOUNT = re.compile(r"[-+(]?(?:\d{1,4}|\d{1,3}(?:[ .,']\d{3})+)(?:[.,]\d+)?[-)]?")
+_NUMBER = re.compile(r"[-+(]?\d[\d .,']*[-)]?")
 
 
-def plain(header: str) -> str:
-    """Without case, spaces and punctuation."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", header).casefold()))
+class Candidate(NamedTuple):
+    match: Match
+    at: int
+
+
+#: For each role, the columns that may hold it, best first. Empty where the user says that there is none.
+Candidates: TypeAlias = dict[str, list[Candidate]]
 
 
 def header_score(row: Sequence[str], reading: ReadingSettings) -> int:
     """How many roles a row's cells could name."""
-    mapped = {plain(header) for headers in _mappings(reading).values() for header in headers} - {""}
-    cells = {plain(cell) for cell in row if len(cell) < 200}
-    return len(cells & mapped) + len({role for cell in cells - mapped for role in _ranks(cell)})
+    mapped = {folded(header) for headers in _mappings(reading).values() for header in headers} - {""}
+    cells = {folded(cell) for cell in row if len(cell) < 200}
+    words = [cell for cell in cells if cell.isalpha()]
+    if len(words) < 2:
+        return len(cells & mapped)
+    profile = Profile(words)
+    named = (min(profile.roles(word).keys() - _VAGUE, default=None) for word in words if word not in mapped)
+    return len(cells & mapped) + len(set(named) - {None})
 
 
-def find_header(rows: Sequence[Sequence[str]], reading: ReadingSettings) -> int:
-    """The row that names most roles, or else the first that is as full as any."""
-    scores = [header_score(row, reading) for row in rows[:HEADER_ROWS]]
-    if max(scores) < 2:
-        scores = [sum(bool(cell.strip()) for cell in row) for row in rows[:HEADER_ROWS]]
-    return scores.index(max(scores))
-
-
-def mapped_roles(headers: Sequence[str], file: str, reading: ReadingSettings) -> dict[str, int | None]:
-    """The roles that the user gave a column of this file, or (None) ruled out."""
-    roles: dict[str, int | None] = {}
+def candidates(sheet: "Sheet", profile: Profile, reading: ReadingSettings) -> Candidates:
+    given: Candidates = {}
     for key, wanted in sorted(_mappings(reading).items(), key=lambda entry: ":" in entry[0]):
-        if _applies(key, file):
-            found = [at for header in wanted if header and (at := _position(header, headers)) is not None]
-            if found or "" in wanted:
-                roles[key.rpartition(":")[2]] = found[0] if found else None
-    return roles
-
-
-def check_mappings(files: Sequence[tuple[str, Sequence[str]]], reading: ReadingSettings) -> None:
-    """`files` has the name and the headers of each table. A mapping need fit only one of them."""
-    for key, wanted in _mappings(reading).items():
-        headers = [header for name, headers in files if _applies(key, name) for header in headers if header]
-        names = ", ".join(name for name, _ in files)
-        if not headers:
-            raise KitwatchError(f"--column {key}: there is no such file among {names}")
-        if "" not in wanted and all(_position(header, headers) is None for header in wanted):
-            raise KitwatchError(
-                f"{names}: there is no column {wanted[0]!r} for {key}; the nearest is "
-                f"{nearest(wanted[0], headers)!r}. {list_headers(headers)}"
-            )
-
-
-def candidates(headers: Sequence[str], mapped: dict[str, int | None]) -> dict[str, list[int]]:
-    """For each role, the columns that may hold it, best first."""
-    ranked: dict[str, list[tuple[int, int]]] = {}
-    for at, header in enumerate(headers):
-        if at not in mapped.values():
-            for role, rank in _ranks(plain(header)).items():
-                ranked.setdefault(role, []).append((rank, at))
-    found = {role: [at for _, at in sorted(ranks)] for role, ranks in ranked.items() if role not in mapped}
-    found |= {role: [at] for role, at in mapped.items() if at is not None}
+        file, _, role = key.rpartition(":")
+        positions = [at for header in wanted if (at := position(header, sheet.headers)) is not None]
+        if is_file(file, sheet.account.name) and (positions or "" in wanted):
+            given[role] = [Candidate(GIVEN, at) for at in positions[:1]]
+    taken = {each.at for named in given.values() for each in named}
+    found: Candidates = {}
+    for at, header in enumerate(sheet.headers):
+        roles = {} if at in taken else profile.roles(header)
+        if roles.keys() & CLOCKS and any(role.endswith("_qty") for role in roles):
+            # "Received" heads dates in one export and quantities in another.
+            is_amount = _mostly(_AMOUNT, sheet, at)
+            roles = {role: match for role, match in roles.items() if role.endswith("_qty") == is_amount}
+        for role, match in roles.items():
+            found.setdefault(role, []).append(Candidate(match, at))
+    found = {role: sorted(each) for role, each in found.items()} | given
     for date, clock in CLOCKS.items():
-        if date not in found and date not in mapped and clock in found:
+        if date not in found and found.get(clock) and not (date == "arrived_at" and "delivery" in found):
             found[date] = found.pop(clock)  # an "Arrival Time" on its own holds the date too
     return found
 
 
-def choose(role: str, among: list[int], headers: Sequence[str], account: FileAccount, *, vital: bool) -> int:
-    """The best of a role's candidates. Where a vital role has two equals, the user must say."""
-    if len(among) > 1:
-        best, other = (headers[at] for at in among[:2])
-        if vital and _ranks(plain(best))[role] == _ranks(plain(other))[role]:
-            remedy = "rename one" if best == other else f"add {flag(role, best)} or {flag(role, other)}"
-            raise KitwatchError(f"{account.name}: both {best!r} and {other!r} could be {role}; {remedy}")
-        account.notes.append(f"{role} is {best!r}; if it should be {other!r}, add {flag(role, other)}")
-    return among[0]
+def unknown_numbers(sheet: "Sheet", found: Candidates) -> list[Candidate]:
+    """The columns of varying numbers that no role has a use for. Long ones are ids or dates."""
+    known = {each.at for role in found for each in found[role]}
+    return [
+        Candidate(GUESSED, at)
+        for at, header in enumerate(sheet.headers)
+        if header and at not in known and _mostly(_NUMBER, sheet, at)
+        if len({row[at] for row in sheet.sample}) > 1 and not _mostly(_NUMBER, sheet, at, longer_than=7)
+    ]
 
 
-def flag(role: str, header: str) -> str:
+def conditions(sheet: "Sheet", reading: ReadingSettings) -> list[tuple[Condition, int]]:
+    """Those of `--where` that are for this table, each with the position of its column."""
+    found = []
+    for condition in reading.conditions():
+        file, _, header = condition.column.partition(":")
+        at = position(condition.column, sheet.headers)
+        if at is None and is_file(file, sheet.account.name):
+            at = position(header, sheet.headers)
+        if at is not None:
+            found.append((condition, at))
+    return found
+
+
+def check_mappings(sheets: "Sequence[Sheet]", reading: ReadingSettings) -> None:
+    """A mapping or a condition need fit only one of the tables."""
+    for key, wanted in _mappings(reading).items():
+        file, _, role = key.rpartition(":")
+        _require_header(sheets, file, wanted, f"--column {key}", role)
+    met = [condition for sheet in sheets for condition, _ in conditions(sheet, reading)]
+    for condition in (condition for condition in reading.conditions() if condition not in met):
+        file, _, header = condition.column.rpartition(":")
+        _require_header(sheets, file, [header], f"--where {condition.column}", "--where")
+
+
+def _require_header(sheets: "Sequence[Sheet]", file: str, wanted: Sequence[str], flag: str, use: str) -> None:
+    headers = [
+        each for sheet in sheets if is_file(file, sheet.account.name) for each in sheet.headers if each
+    ]
+    names = ", ".join(sheet.account.name for sheet in sheets)
+    if not headers:
+        raise KitwatchError(f"{flag}: there is no such file among {names}")
+    if "" not in wanted and all(position(header, headers) is None for header in wanted):
+        raise KitwatchError(
+            f"{names}: there is no column {wanted[0]!r} for {use}; the nearest is "
+            f"{nearest(wanted[0], headers)!r}. {list_headers(headers)}"
+        )
+
+
+def column_flag(role: str, header: str) -> str:
     return "--column " + shlex.quote(f"{role}={header}")
 
 
 def list_headers(headers: Sequence[str]) -> str:
-    return "The headers are: " + ", ".join(repr(header[:60]) for header in dict.fromkeys(headers) if header)
+    shown = [repr(header[:60]) for header in dict.fromkeys(headers) if header]
+    return "The headers are: " + ", ".join(shown[:100]) + (" and more" if shown[100:] else "")
 
 
-@cache
-def _ranks(header: str) -> dict[str, int]:
-    if not header.isalpha():
-        return {}  # most cells that are no header end here
-    return {
-        role: rank
-        for role, patterns in _NAMES.items()
-        for rank, pattern in reversed(list(enumerate(patterns)))
-        if re.fullmatch(pattern, header)
-    }
+def is_file(wanted: str, name: str) -> bool:
+    """No name stands for every file. A sheet's name, as in `plant.xlsx[Orders]`, may be left out."""
+    names = {name, name.rpartition("[")[0] if name.endswith("]") else name}
+    return not wanted or wanted in names or wanted in {PurePath(each).name for each in names}
+
+
+def position(header: str, headers: Sequence[str]) -> int | None:
+    for spell in (str.strip, folded):
+        spelled = [spell(each) for each in headers]
+        if spell(header) and spell(header) in spelled:
+            return spelled.index(spell(header))
+    return None
+
+
+def _mostly(pattern: re.Pattern[str], sheet: "Sheet", at: int, longer_than: int = 0) -> bool:
+    """Whether most of the sample's values do: totals and repeated headers are among them."""
+    values = [
+        text for row in sheet.sample if (text := row[at].strip()).strip("-") not in ("", sheet.headers[at])
+    ]
+    fitting = sum(bool(pattern.fullmatch(text)) and len(text) > longer_than for text in values)
+    return fitting > 0.8 * len(values)
 
 
 def _mappings(reading: ReadingSettings) -> dict[str, list[str]]:
     return {
         key: [given] if isinstance(given, str) else given or [""] for key, given in reading.columns.items()
     }
-
-
-def _applies(key: str, file: str) -> bool:
-    """A sheet's name, as in `plant.xlsx[Orders]`, may be left out."""
-    wanted = key.rpartition(":")[0]
-    names = {file, file.rpartition("[")[0] if file.endswith("]") else file}
-    return not wanted or wanted in names or wanted in {PurePath(name).name for name in names}
-
-
-def _position(header: str, headers: Sequence[str]) -> int | None:
-    for spell in (str.strip, plain):
-        spelled = [spell(each) for each in headers]
-        if spell(header) and spell(header) in spelled:
-            return spelled.index(spell(header))
-    return None

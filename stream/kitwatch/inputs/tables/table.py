@@ -1,67 +1,92 @@
-"""From a sheet's text to typed rows, and a reject for each row that cannot be used."""
+"""A sheet's rows on their way from text to typed values. Each is used, left out for a reason, or rejected."""
 
 import os
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from datetime import tzinfo
 
 import numpy as np
 import polars as pl
 
 from kitwatch.inputs.account import placeholder_warnings
-from kitwatch.inputs.formats.sheets import BLANKS
-from kitwatch.inputs.tables import cells
-from kitwatch.inputs.tables.codes import Codebooks
-from kitwatch.inputs.tables.columns import Column
+from kitwatch.inputs.events import NAMES, kit_name, rows_by_kit
+from kitwatch.inputs.tables.choosing import choose_columns
+from kitwatch.inputs.tables.column import Column, Faults, read_names, trimmed
+from kitwatch.inputs.tables.dates import read_dates
+from kitwatch.inputs.tables.instants import localize
 from kitwatch.inputs.tables.layouts import Layout
+from kitwatch.inputs.tables.numbers import arrivals_after_delays
 from kitwatch.inputs.tables.roles import CLOCKS
 from kitwatch.model import limits
 from kitwatch.model.rejects import Reject
-from kitwatch.model.times import UNDATED
-from kitwatch.settings.schema import Settings
+from kitwatch.model.times import DAY, END_OF_TIME, UNDATED
+from kitwatch.settings.reading import ReadingSettings
 
-_SAMPLED_ROWS = 10_000
-_TEXTS = ("id", "type", "kit_type", "items")
+_KINDS: dict[str, pl.DataType] = {
+    **NAMES,
+    **dict.fromkeys(CLOCKS, pl.Int64()),
+    **dict.fromkeys(("id", "id_line", "position", "type", "kit_type", "items"), pl.String()),
+    "qty": pl.Float64(),
+}
+_YEAR = 365 * DAY
 
 
 class Table:
-    """`rows` has a column for every role, null where the sheet has none, and `row`, the row's position.
+    """`rows` has `row`, each row's position in the sheet, and the cells of the columns that were loaded.
 
-    The names of kits, items, lines and suppliers are categories of `books`.
+    Those are named by their positions. `type_roles` adds a column for every role, null where there is none.
     """
 
-    def __init__(self, layout: Layout, settings: Settings, books: Codebooks) -> None:
-        sheet = layout.sheet
-        self.kind, self.account, self.books = layout.kind, sheet.account, books
-        self._zone = settings.rules().zone
-        wanted: dict[int, pl.DataType] = dict.fromkeys(sorted(layout.roles.values()), pl.String())
-        positions = list(layout.roles.values())
-        for role, book in books.by_role().items():
-            if positions.count(layout.roles.get(role, -1)) == 1:
-                wanted[layout.roles[role]] = book.kind
-        loaded = sheet.load(wanted)
-        self._lines, self._original = loaded.lines, loaded.original
-        columns = {
-            role: Column(
-                self.account.name,
-                sheet.headers[at],
-                loaded.columns[at],
-                loaded.lines,
-                settings.reading,
-                sheet.decimal,
-            )
-            for role, at in layout.roles.items()
-        }
-        self.rows = self._typed(columns)
-        self._require(columns)
-        self._check_kit_sizes(columns["kit"])
-        #: The reason and the detail for each row that cannot be used, by its position.
-        self._faults: dict[int, tuple[str, str]] = {}
-        for column in reversed(columns.values()):
-            self._faults |= column.faults
-        self._faults |= {row: ("bad_value", fault) for row, fault in loaded.faults.items()}
-        self._skip_filler(columns["kit"])
-        self.account.rows = len(self.rows)
-        self._check_lines(columns.get("line"))
-        self.account.notes += [note for column in columns.values() for note in column.notes]
+    def __init__(self, layout: Layout, reading: ReadingSettings, ordered: Mapping[str, pl.Series]) -> None:
+        self.layout, self.kind, self.account = layout, layout.kind, layout.sheet.account
+        self.headers, self.reading = layout.sheet.headers, reading
+        wanted: dict[int, pl.DataType] = dict.fromkeys(sorted(layout.positions()), pl.String())
+        for role in layout.roles():
+            at = layout.found[role][0].at
+            if role in NAMES and len(layout.found[role]) == 1 and layout.positions().count(at) == 1:
+                wanted[at] = NAMES[role]
+        cells = layout.sheet.load(wanted)
+        self._lines, self._original = cells.lines, cells.original
+        #: Above the position of every row.
+        self.span = len(cells.lines)
+        self.rows = pl.DataFrame({str(at): each for at, each in cells.columns.items()}).with_row_index("row")
+        #: Each role's column. Of those that may tell a row's status or movement, it is the first.
+        self.chosen = choose_columns(layout, cells.columns, ordered)
+        layout.describe(self.chosen)
+        #: Of whole rows. Each column has its own.
+        self.faults: Faults = {row: ("bad_value", fault) for row, fault in cells.faults.items()}
+        self._columns: list[Column] = []
+        #: The `kit`, `item` and, if it was read, `ordered_at` of order lines that were left out.
+        self.withdrawn: list[pl.DataFrame] = []
+
+    @property
+    def at(self) -> dict[str, int]:
+        return {role: candidate.at for role, candidate in self.chosen.items()}
+
+    def column(self, at: int) -> Column:
+        """Of the rows that are left. Its faults and notes are the table's."""
+        cells, positions = self.rows[str(at)], self.rows["row"]
+        self._columns.append(
+            Column(self.layout.sheet, self.headers[at], cells, positions, self._lines, self.reading)
+        )
+        return self._columns[-1]
+
+    def texts(self, role: str) -> pl.Series:
+        """The role's cells, trimmed, before they are typed. They are all null if it has no column."""
+        if role not in self.at:
+            return pl.repeat(None, len(self.rows), dtype=pl.String, eager=True)
+        return trimmed(self.rows[str(self.at[role])])
+
+    def leave_out(self, is_out: pl.Series | pl.Expr, reason: str | None) -> None:
+        """Rows with no reason are not counted at all."""
+        is_out = self.rows.select(is_out).to_series().fill_null(False)
+        if count := int(is_out.sum()):
+            self.rows = self.rows.filter(~is_out)
+            if reason is not None:
+                self.account.left_out[reason] += count
+
+    def refuse(self, is_faulty: pl.Expr, reason: str, detail: str) -> None:
+        self.faults = dict.fromkeys(self.rows.filter(is_faulty)["row"], (reason, detail)) | self.faults
 
     def place(self, row: int) -> str:
         return f"{self.account.name}:{self._lines[row]}"
@@ -70,101 +95,86 @@ class Table:
         numbers: list[int] = self._lines[rows.to_numpy()].tolist()
         return numbers
 
-    def spoiled_kits(self) -> dict[str, str]:
-        """The place of the first unreadable row of each kit that has one. An event is rejected by itself."""
-        if self.kind == "events" or not self._faults:
-            return {}
-        faulty = self.rows.filter(pl.col("row").is_in(list(self._faults)), pl.col("kit").is_not_null())
-        return {kit: self.place(row) for kit, row in faulty.select("kit", "row").reverse().iter_rows()}
-
-    def reject(self, spoiled: dict[str, str]) -> list[Reject]:
-        """Takes out the unreadable rows, and with them all rows of the `spoiled` kits."""
-        faults = dict(self._faults)
-        if spoiled and self.kind != "events":
-            for kit, row in self.rows.select("kit", "row").filter(pl.col("kit").is_in(list(spoiled))).rows():
-                place = os.path.basename(spoiled[kit])
-                faults.setdefault(
-                    row, ("kit_left_out", f"kit {kit[:60]!r} is left out whole because of {place}")
-                )
-        rows = sorted(faults)
-        self._drop(rows)
-        return [
-            Reject(*faults[row], self.place(row), data)
-            for row, data in zip(rows, self._original(rows), strict=True)
-        ]
-
-    def _typed(self, columns: dict[str, Column]) -> pl.DataFrame:
-        coded = {role: book.kind for role, book in self.books.by_role().items()}
+    def type_roles(self, zone: tzinfo) -> None:
+        """Quantities are left for later, as other tables help to read them."""
+        columns = {role: self.column(at) for role, at in self.at.items() if role in (*_KINDS, "delay")}
 
         def read(role: str) -> pl.Series:
-            column = columns[role]
-            if role in coded:
-                return cells.names(column, coded[role], is_vital=role in ("kit", "item"))
+            if role in NAMES:
+                return read_names(columns[role], NAMES[role], is_vital=role in ("kit", "item"))
             if role in CLOCKS:
-                return cells.dates(column, columns.get(CLOCKS[role]), self._zone, day_end=role == "due")
-            if role == "qty":
-                return cells.quantities(column, is_need=self.kind == "order lines")
-            return cells.arrivals_after_delays(column) if role == "delay" else column.texts
+                clocks = self.column(self.at[CLOCKS[role]]) if CLOCKS[role] in self.at else None
+                return read_dates(columns[role], clocks, zone, day_end=role == "due")
+            return arrivals_after_delays(columns[role]) if role == "delay" else columns[role].texts
 
-        roles = [role for role in columns if role not in CLOCKS.values()]
         with ThreadPoolExecutor(pl.thread_pool_size()) as pool:
-            rows = pl.DataFrame(dict(zip(roles, pool.map(read, roles), strict=True)))
-        if "delay" in rows:
-            rows = rows.rename({"delay": "arrived_at"}).with_columns(ordered_at=pl.lit(UNDATED, pl.Int64))
-        kinds = (
-            coded
-            | dict.fromkeys(_TEXTS, pl.String())
-            | dict.fromkeys(CLOCKS, pl.Int64())
-            | {"qty": pl.Float64()}
-        )
-        absent = {role: pl.lit(None, kind) for role, kind in kinds.items() if role not in rows}
-        return rows.with_columns(**absent).with_row_index("row")
+            typed = dict(zip(columns, pool.map(read, columns), strict=True))
+        is_undated = self._blank_null_dates(typed, zone)
+        if "delay" in typed:
+            typed |= {
+                "arrived_at": typed.pop("delay"),
+                "ordered_at": pl.repeat(UNDATED, len(self.rows), dtype=pl.Int64, eager=True),
+            }
+        absent = {role: pl.lit(None, kind) for role, kind in _KINDS.items() if role not in typed}
+        self.rows = self.rows.with_columns(**typed, **absent)
+        self._require(columns)
+        if self.kind == "receipts" and "arrived_at" in is_undated:
+            self.leave_out(is_undated["arrived_at"], f"{columns['arrived_at'].header!r} stands for no date")
+
+    def _blank_null_dates(self, typed: dict[str, pl.Series], zone: tzinfo) -> dict[str, pl.Series]:
+        """The first and last days that can be read mean none, unless the whole table plays in 1970."""
+        dates = {role: each for role, each in typed.items() if role in CLOCKS}
+        masks, second_day = {}, localize(np.array([DAY]), zone)[0]
+        for role, instants in dates.items():
+            is_null = (instants < second_day + (role == "due")) | (instants > END_OF_TIME - 3 * _YEAR)
+            if is_null.any() and any((each > _YEAR).any() for each in dates.values()):
+                typed[role], masks[role] = instants.set(is_null.fill_null(False), None), is_null
+                example = self.texts(role).filter(is_null)[0]
+                self.account.notes.append(
+                    f"{example!r} in {self.headers[self.at[role]]!r} is read as no date"
+                )
+        return masks
 
     def _require(self, columns: dict[str, Column]) -> None:
         columns["kit"].refuse(self.rows["kit"].is_null(), "no_kit", "names no kit")
         needed = {"events": ["at"], "receipts": ["item", "arrived_at"]}.get(self.kind, ["item", "ordered_at"])
-        for role in columns.keys() & needed:
-            columns[role].refuse(self.rows[role].is_null(), "missing_field", f"gives no {role}")
-
-        if (
-            "qty" in columns
-            and self.kind != "events"
-            and (self.rows["qty"].is_null() & self.rows["item"].is_not_null()).any()
-        ):
-            meaning = "the whole need" if self.kind == "receipts" else "1"
-            columns["qty"].notes.append(f"an empty {columns['qty'].header!r} counts as {meaning}")
-
-    def _check_kit_sizes(self, column: Column) -> None:
-        sizes = np.bincount(self.rows["kit"].drop_nulls().to_physical().to_numpy())
-        self.account.warnings += placeholder_warnings(sizes, self.books.kits.name, is_table=True)
+        for role in (role for role in needed if role in columns):
+            if not (role == "ordered_at" and self.layout.is_joined):
+                columns[role].refuse(self.rows[role].is_null(), "missing_field", f"gives no {role}")
+        sizes = rows_by_kit([self.rows.select("kit").drop_nulls()])
+        self.account.warnings += placeholder_warnings(sizes, kit_name, is_table=True)
         if self.kind != "events" and len(huge := np.flatnonzero(sizes > limits.MAX_ITEMS_PER_EVENT)):
             fault = f"names one kit in over {limits.MAX_ITEMS_PER_EVENT:,} rows"
-            column.refuse(self.rows["kit"].to_physical().is_in(huge.tolist()), "kit_too_large", fault)
+            columns["kit"].refuse(self.rows["kit"].to_physical().is_in(huge.tolist()), "kit_too_large", fault)
 
-    def _check_lines(self, column: Column | None) -> None:
-        """In many exports, "Line" numbers the rows of an order."""
-        kit, line = self.rows.head(_SAMPLED_ROWS).select(pl.col("kit", "line").to_physical().diff())
-        changes = line.filter(kit == 0) != 0
-        if column is not None and 2 * changes.sum() > len(changes):
-            self.account.warnings.append(
-                f"{column.header!r} changes within kits, so it may not be the assembly line; "
-                "--column line= leaves it out"
-            )
+    def close(self) -> dict[str, str]:
+        """Ends the reading of cells. Gives the place of the first unreadable row of each kit that has one."""
+        for column in self._columns:
+            self.faults = column.faults | self.faults
+            self.account.notes += column.notes
+        self._columns = []
+        self.rows = self.rows.select("row", *_KINDS)
+        self.account.rows = len(self.rows) + self.account.left_out.total()
+        self.layout.describe(self.chosen)
+        if not self.faults:
+            return {}
+        faulty = self.rows.filter(pl.col("row").is_in(list(self.faults)))
+        self.faults = {row: self.faults[row] for row in faulty["row"]}
+        kits = faulty.drop_nulls("kit").select("kit", "row").reverse()
+        # An event is rejected by itself.
+        return {} if self.kind == "events" else {kit: self.place(row) for kit, row in kits.iter_rows()}
 
-    def _skip_filler(self, kit: Column) -> None:
-        """Blank rows, and the header again, as where exports were joined, are not data."""
-        faulty = pl.Series(sorted(self._faults), dtype=pl.UInt32)
-        ids = dict(zip(faulty, kit.trim(kit.cells.gather(faulty)), strict=True))
-        nameless = [row for row, text in ids.items() if text is None]
-        filler = [row for row, text in ids.items() if text == kit.header] + [
-            row
-            for row, original in zip(nameless, self._original(nameless), strict=True)
-            if not original.decode().strip(BLANKS + ',;|~^"')
+    def reject(self, spoiled: dict[str, str]) -> list[Reject]:
+        """Takes out the unreadable rows, and with them all rows of the `spoiled` kits."""
+        faults = dict(self.faults)
+        if spoiled and self.kind != "events":
+            for kit, row in self.rows.select("kit", "row").filter(pl.col("kit").is_in(list(spoiled))).rows():
+                detail = f"kit {kit[:60]!r} is left out whole because of {os.path.basename(spoiled[kit])}"
+                faults.setdefault(row, ("kit_left_out", detail))
+        if not (rows := sorted(faults)):
+            return []
+        self.leave_out(pl.col("row").is_in(rows), None)
+        originals = self._original(rows)
+        return [
+            Reject(*faults[row], self.place(row), data) for row, data in zip(rows, originals, strict=True)
         ]
-        self._drop(filler)
-        for row in filler:
-            del self._faults[row]
-
-    def _drop(self, rows: list[int]) -> None:
-        if rows:
-            self.rows = self.rows.filter(~pl.col("row").is_in(rows))

@@ -1,0 +1,153 @@
+"""Takes a list as it was laid out for the eye, and leaves whole rows of data. It works on untyped cells."""
+
+import polars as pl
+
+from kitwatch.inputs.events import NAMES
+from kitwatch.inputs.formats.sheets import BLANKS
+from kitwatch.inputs.tables.column import trimmed
+from kitwatch.inputs.tables.layouts import QUANTITIES
+from kitwatch.inputs.tables.table import Table
+
+_DATES = ("ordered_at", "arrived_at", "at", "delay")
+_TOTAL = (
+    r"(?i)^\W*(?:\*|(?:grand |sub[- ]?|sous[- ])?totals?(?: g[eé]n[eé]ral)?"
+    r"|(?:zwischen|gesamt)?(?:summe|ergebnis)|sum|gesamt|suma)\W*$"
+)
+#: As in "Tarn Metals (3)", which heads a group in the first column.
+_GROUP = r"\s\(\d+\)$"
+#: A whole row in one cell is damaged data, and no heading.
+_FUSED = r"[,;\t|].*[,;\t|]"
+#: What an order's first row says for all its rows, if the others leave it blank.
+_INHERITED = ("kit", "ordered_at", "ordered_time", "line", "due", "supplier", "status", "id", "movement")
+
+
+def sift(table: Table) -> None:
+    if not _is_tidy(table):
+        _skip_filler(table)
+        _adopt_child_rows(table)
+    _name_text_lines(table)
+    _apply_conditions(table)
+
+
+def _is_tidy(table: Table) -> bool:
+    """Every row has a kit and a date. To be cheap it may miss a blank kit, which is then rejected."""
+    date = next((table.at[role] for role in _DATES if role in table.at), None)
+    if date is None or any(not row[table.at["kit"]].strip(BLANKS) for row in table.layout.sheet.sample):
+        return False
+    has_dates = table.rows[str(date)].cast(pl.String).str.contains("[1-9]").all(ignore_nulls=False)
+    return bool(has_dates) and not table.rows[str(table.at["kit"])].has_nulls()
+
+
+def _skip_filler(table: Table) -> None:
+    cells = pl.exclude("row").cast(pl.String)
+    is_blank = ~pl.any_horizontal(cells.str.contains(r"[^\W_]|\*").fill_null(False))
+    table.leave_out(is_blank, None)
+    table.leave_out(table.texts("kit") == table.headers[table.at["kit"]], None)
+    if table.kind == "events":
+        return
+    kit, item, text = (table.texts(role) for role in ("kit", "item", "description"))
+    is_labelled = kit.str.contains(_TOTAL) | item.str.contains(_TOTAL) | text.str.contains(_TOTAL)
+    dates = [table.texts(role).str.contains("[1-9]").fill_null(False) for role in _DATES if role in table.at]
+    if table.kind == "delays":
+        is_filler = item.is_null() & (kit.is_null() | is_labelled) | kit.is_null() & is_labelled
+    else:
+        is_undated = (
+            ~pl.select(pl.any_horizontal(dates)).to_series() if dates else text.is_null() | is_labelled
+        )
+        is_filler = is_undated & (item.is_null() | is_labelled)
+    if "0" in table.rows and table.at.get("item") != 0:
+        others = [table.texts(role).is_null() for role in ("kit", "item") if table.at.get(role) != 0]
+        is_filler |= pl.select(
+            pl.all_horizontal(trimmed(table.rows["0"]).str.contains(_GROUP), *others)
+        ).to_series()
+    # A short last row may be a footer, if it has words, or else the start of a row that was cut off.
+    is_cut = table.rows["row"].is_in(list(table.faults)) & ~(kit.str.contains(" ") | is_labelled).fill_null(
+        False
+    )
+    is_damaged = is_cut | kit.fill_null(item).str.contains(_FUSED).fill_null(False)
+    table.leave_out(is_filler & ~is_damaged, "totals and lines of text")
+
+
+def _adopt_child_rows(table: Table) -> None:
+    """Many exports name an order on its first row only."""
+    if table.reading.child_rows is False or table.kind in ("orders", "events"):
+        return
+    is_child, inherited = _child_rows(table)
+    if not is_child.any():
+        return
+    number = pl.int_range(pl.len())
+    parent = pl.when(~is_child).then(number).forward_fill()
+    rows = table.rows.with_columns(
+        pl.when(is_child).then(pl.col(name).gather(parent)).otherwise(name) for name in map(str, inherited)
+    )
+    # A further delivery of a line has a row of its own, with no item.
+    is_further = is_child & table.texts("item").is_null() & table.texts("description").is_null()
+    item = pl.col(str(table.at["item"]))
+    table.rows = rows.with_columns(item.gather(pl.when(~is_further).then(number).forward_fill()))
+    is_bare = table.texts("item").is_null() & table.texts("description").is_null()
+    if table.kind == "items":
+        is_bare &= table.texts("arrived_at").is_null()
+    table.leave_out(is_bare & ~is_child & is_child.shift(-1), "headings of orders")
+    table.account.notes.append(
+        f"rows that belong to the order above them: {is_child.sum():,}; --child-rows no changes that"
+    )
+
+
+def _child_rows(table: Table) -> tuple[pl.Series, list[int]]:
+    """Which rows are children, and the columns in which they take their parent's cells."""
+    loaded = [int(name) for name in table.rows.columns[1:]]
+    is_blank = {at: trimmed(table.rows[str(at)]).is_null() for at in loaded}
+    own = [at for at in loaded if table.layout.profile.is_child(table.headers[at])]
+    if table.at["item"] in own and (parents := [at for at in loaded if at not in own]):
+        return pl.select(pl.all_horizontal(is_blank[at] for at in parents)).to_series(), parents
+    kit, date = table.texts("kit"), table.texts("arrived_at" if table.kind == "receipts" else "ordered_at")
+    is_child = kit.is_null()
+    if not table.reading.child_rows:
+        named = kit.drop_nulls()
+        if (named == named.shift()).any():
+            return is_child.clear(len(kit)).fill_null(False), []
+        is_dated = table.kind != "delays" and date.count() > 0
+        is_same_date = date == date.set(is_child, None).forward_fill()
+        is_child &= (date.is_null() | (is_same_date & (table.kind != "receipts"))) & is_dated
+        if (doubtful := kit.null_count() - int(is_child.sum())) and 5 * doubtful >= len(kit) > doubtful:
+            table.account.warnings.append(
+                f"rows with no kit: {doubtful:,}; if each belongs to the kit above it, add --child-rows yes"
+            )
+    roles = (*_INHERITED, *(("arrived_at", "arrived_time") if table.kind == "receipts" else ()))
+    shared = {table.at[role] for role in roles if role in table.at} | {
+        at for _, at in table.layout.conditions
+    }
+    return is_child, [at for at in shared if is_blank[at].filter(is_child).all()]
+
+
+def _name_text_lines(table: Table) -> None:
+    """A line with no material, such as freight, goes by its text. With no quantity either, it is a remark."""
+    if "description" not in table.at or not (is_text := _is_text_line(table)).any():
+        return
+    if amounts := [each.at for role in QUANTITIES for each in table.layout.found.get(role, [])]:
+        amounts = [at for at in amounts if str(at) in table.rows]
+        is_some = (pl.col(str(at)).str.contains("[1-9]").fill_null(False) for at in amounts)
+        is_remark = ~pl.any_horizontal(table.texts("arrived_at").is_not_null(), *is_some)
+        table.leave_out(is_remark & is_text, "totals and lines of text")
+    if count := _is_text_line(table).sum():
+        names = table.texts("item").fill_null(table.texts("description"))
+        table.rows = table.rows.with_columns(names.alias(str(table.at["item"])))
+        item, text = (table.account.columns[role] for role in ("item", "description"))
+        table.account.notes.append(f"rows with no {item!r}, which go by their {text!r}: {count:,}")
+
+
+def _is_text_line(table: Table) -> pl.Series:
+    return table.texts("item").is_null() & table.texts("description").is_not_null()
+
+
+def _apply_conditions(table: Table) -> None:
+    for condition, at in table.layout.conditions:
+        cells = trimmed(table.rows[str(at)], table.reading.na).fill_null("")
+        wanted = {value.casefold() for value in condition.values}
+        is_listed = cells.is_in([value for value in cells.unique() if value.casefold() in wanted])
+        is_out = is_listed != condition.keeps
+        if table.kind in ("orders", "order lines"):
+            names = {role: table.texts(role).filter(is_out).cast(NAMES[role]) for role in ("kit", "item")}
+            table.withdrawn.append(pl.DataFrame(names))
+        table.account.left_out[reason := f"--where {condition.text}"] += 0
+        table.leave_out(is_out, reason)

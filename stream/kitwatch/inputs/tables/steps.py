@@ -1,0 +1,57 @@
+"""The way from sheets to events, step by step."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from kitwatch.inputs.formats.sheets import Sheet
+from kitwatch.inputs.tables import linking
+from kitwatch.inputs.tables.checks import check_tables
+from kitwatch.inputs.tables.layouts import lay_out
+from kitwatch.inputs.tables.meanings import read_meanings, weigh_issues
+from kitwatch.inputs.tables.quantities import read_quantities
+from kitwatch.inputs.tables.sifting import sift
+from kitwatch.inputs.tables.table import Table
+from kitwatch.model.rejects import Reject
+from kitwatch.settings.schema import Settings
+
+
+def read_tables(
+    sheets: Sequence[Sheet], settings: Settings, *, beside_events: bool
+) -> tuple[list[Table], list[Reject]]:
+    """The tables hold only typed rows that can be used."""
+    tables: list[Table] = []
+
+    def of_kind(kind: str) -> list[Table]:
+        return [table for table in tables if table.kind == kind]
+
+    for layout in lay_out(sheets, settings.reading, beside_events=beside_events):
+        table = Table(
+            layout,
+            settings.reading,
+            _ordered(tables) if layout.kind == "receipts" or layout.is_joined else {},
+        )
+        sift(table)
+        table.type_roles(settings.rules().zone)
+        read_meanings(table)
+        tables.append(table)
+    linking.join_orders(tables)
+    linking.follow_withdrawals(tables)
+    weigh_issues(of_kind("receipts"), of_kind("order lines"))
+    for table in of_kind("items"):
+        weigh_issues([table], [])
+    read_quantities(tables)
+
+    tables.sort(key=lambda table: sheets.index(table.layout.sheet))
+    spoiled = {kit: place for table in reversed(tables) for kit, place in table.close().items()}
+    rejects = [reject for table in tables for reject in table.reject(spoiled)]
+    linking.count_overlaps_once(of_kind("order lines"))
+    for table in of_kind("receipts"):
+        linking.tell_like_receipts_apart(table)
+    check_tables(tables)
+    return tables, rejects
+
+
+def _ordered(tables: list[Table]) -> dict[str, pl.Series]:
+    orders = [table.rows for table in tables if table.kind in ("orders", "order lines")]
+    return {role: pl.concat(rows[role] for rows in orders) for role in ("kit", "item")} if orders else {}
