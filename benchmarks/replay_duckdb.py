@@ -1,7 +1,7 @@
 """φ alone, as a good analyst would get it from DuckDB. Prints [item, kits, penalty, φ] rows as JSON.
 
 The queries do only what the benchmark's files need: they check nothing, and expect no repeated event, no
-open kit and no arrival before its order.
+open kit, no arrival before its order, and no delivery after an item's need is met for good.
 """
 
 import json
@@ -35,15 +35,11 @@ WITH delays AS (
     SELECT kit, item, greatest(epoch(arrived_at) - epoch(ordered_at), 0) AS delay
     FROM read_csv($1, types = {ordered_at: 'TIMESTAMP', arrived_at: 'TIMESTAMP'})
 )"""
-#: An item is in with the last receipt that takes its running quantity from below the need up to it.
-ADDED_UP = """, running AS (
-    SELECT *, sum(qty) OVER (PARTITION BY kit, item ORDER BY arrived_at ROWS UNBOUNDED PRECEDING) AS received
-    FROM receipts
+ADDED_UP = """, received AS (
+    SELECT kit, item, sum(qty) AS qty, max(arrived_at) AS arrived_at FROM receipts GROUP BY ALL
 ), delays AS (
-    SELECT kit, item, epoch(max(arrived_at)) - epoch(min(ordered_at)) AS delay
-    FROM running JOIN needs USING (kit, item)
-    WHERE received >= need AND received - qty < need
-    GROUP BY kit, item
+    SELECT kit, item, epoch(arrived_at) - epoch(ordered_at) AS delay
+    FROM needs JOIN received USING (kit, item) WHERE qty >= need
 )"""
 PHI = """, longest AS (
     SELECT kit, max(delay) AS delay FROM delays GROUP BY kit

@@ -12,12 +12,16 @@ _SPARE_BYTES, _PIECE_BYTES = 128 << 20, 16 << 20
 _ALLOCATOR = {-1: _SPARE_BYTES + _PIECE_BYTES, -3: 2 * _PIECE_BYTES, -8: 1}
 #: For Polars' own allocator: its threads share what they free, and what stays unused soon goes back.
 _POLARS_ALLOCATOR = "narenas:1,muzzy_decay_ms:0"
+#: How long a thread that returns from Polars waits for the one that parses JSON.
+_SWITCH_SECONDS = 0.0002
 
 
 @contextlib.contextmanager
 def reading_once(files: Sequence[str]) -> Iterator[None]:
     """Enter it before the heavy imports."""
     os.environ.setdefault("_RJEM_MALLOC_CONF", _POLARS_ALLOCATOR)
+    switch_interval = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_SECONDS)
     gc.disable()  # there are next to no cycles to find among the imports and the kits
     try:
         if _keep_freed_memory():
@@ -26,6 +30,7 @@ def reading_once(files: Sequence[str]) -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
+        sys.setswitchinterval(switch_interval)
 
 
 def _keep_freed_memory() -> bool:

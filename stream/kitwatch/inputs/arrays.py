@@ -1,4 +1,4 @@
-"""What Polars lacks or does slowly: sorting by a nearly unique key, runs of equal values, exact decimals."""
+"""What Polars lacks or does slowly: sorting by a nearly unique key, look-ups, runs, and exact decimals."""
 
 from decimal import Decimal
 from typing import Any
@@ -7,11 +7,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from kitwatch.model.columns import Mask
+from kitwatch.model.columns import Int64, Mask
 
 #: Two decimals of up to 15 digits are never the same float.
 _EXACT_DIGITS = 15
 _INT64_ROOM = 2.0**62
+#: As 32 signed bits it is -1, which indexes a table's last entry.
+_NULL_CODE = 2**32 - 1
 
 
 def to_array(column: pl.Series, for_null: float) -> NDArray[Any]:
@@ -20,15 +22,36 @@ def to_array(column: pl.Series, for_null: float) -> NDArray[Any]:
 
 
 def sort_by_key(frame: pl.DataFrame, *then: str | pl.Expr) -> pl.DataFrame:
-    """By the whole numbers in `key`. Only rows that share one are compared by `then`, with nulls last."""
+    """By the whole numbers in `key`, and then by these. Each is looked at only for the rows still tied."""
     keys = frame["key"].to_numpy()
     if (keys[1:] > keys[:-1]).all():
         return frame
     order = np.argsort(keys)
-    if then and len(shared := np.flatnonzero(in_long_runs(keys[order]))):
-        among = frame[order[shared]].select(pl.arg_sort_by("key", *then, nulls_last=True))
-        order[shared] = order[shared[among.to_series().to_numpy()]]
+    tied, keys = np.arange(len(keys)), keys[order]
+    for column in then:
+        if not (is_tied := in_long_runs(keys)).any():
+            break
+        tied, runs = tied[is_tied], np.cumsum(run_starts(keys[is_tied]))
+        keys = runs * (len(tied) + 1) + ranks(frame.select(column).to_series().gather(order[tied]))
+        among = np.argsort(keys)
+        order[tied], keys = order[tied[among]], keys[among]
     return frame[order]
+
+
+def ranks(values: pl.Series) -> Int64:
+    """How many distinct values are below each, with null last. For names, quantities and times."""
+    if not isinstance(values.dtype, pl.Categorical):
+        return np.unique(to_array(values.cast(pl.Float64), np.inf), return_inverse=True)[1]
+    distinct = values.unique().sort(nulls_last=True)
+    return look_up(values, distinct, np.arange(len(distinct)), len(distinct))
+
+
+def look_up(names: pl.Series, known: pl.Series, values: NDArray[Any], otherwise: int) -> NDArray[Any]:
+    """For each of these categories its entry in `values`, which runs beside `known`. It beats a join."""
+    codes, known_codes = (to_array(each.to_physical(), _NULL_CODE).view(np.int32) for each in (names, known))
+    table = np.full(max(codes.max(initial=0), known_codes.max(initial=0)) + 2, otherwise, values.dtype)
+    table[known_codes] = values
+    return table.take(codes)
 
 
 def first_by_key(frame: pl.DataFrame, *then: str | pl.Expr) -> pl.DataFrame:

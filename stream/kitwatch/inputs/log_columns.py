@@ -1,14 +1,14 @@
 """Reads a log of JSON events into columns, a block of lines at a time.
 
-The decoder alone says what is usable. The structs here admit a part of what it accepts, where they are sure
-to read it as it does, and leave the times and the names to be converted as whole columns. Every other line
-goes to the decoder, which rejects it or returns an event for the same columns.
+The decoder alone says what is usable. The struct here admits a part of what it accepts, where it is sure to
+read it alike, and times and names are then converted as whole columns. Every other line goes to the decoder,
+which rejects it or returns an event for the same columns.
 """
 
 import io
-from collections.abc import Iterator, Sequence
-from itertools import chain, compress
-from typing import Annotated, Any, NamedTuple, TypeAlias
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import Annotated, Any, Literal, NamedTuple, TypeAlias
 
 import msgspec
 import numpy as np
@@ -16,16 +16,18 @@ import polars as pl
 from msgspec import Meta, Struct
 
 from kitwatch.inputs.account import placeholder_warnings
-from kitwatch.inputs.events import NAMES, ORIGIN, Events, Numbered, kit_name, rows_by_kit
+from kitwatch.inputs.events import NAMES, Events, Numbered, kit_name, rows_by_kit
 from kitwatch.inputs.formats.threads import side_by_side
 from kitwatch.inputs.logs import EventLog
 from kitwatch.inputs.tables.instants import NO_TIME, event_instants
 from kitwatch.model import limits
-from kitwatch.model.columns import Int64
 from kitwatch.model.decoding import Decoder
 from kitwatch.model.rejects import Unusable
 from kitwatch.model.rules import Rules
 from kitwatch.model.times import NEVER
+
+#: Lines are parsed this many bytes at a time, so that their Python objects stay in the processor's cache.
+_SLICE_BYTES = 384 << 10
 
 _Number: TypeAlias = Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)]
 _Name: TypeAlias = Annotated[str, Meta(min_length=1, max_length=limits.MAX_TEXT_LENGTH)]
@@ -42,9 +44,10 @@ _Need: TypeAlias = (
 _COUNT = Meta(min_length=1, max_length=limits.MAX_ITEMS_PER_EVENT)
 
 
-class _Fields(Struct, gc=False, kw_only=True):
+class _Fields(Struct, gc=False):
     """Every field that the decoder looks at, whether or not the event's type has a use for it."""
 
+    type: Literal["order", "arrival", "cancel"]
     kit: _Id
     at: str
     item: _Id | None = None
@@ -58,38 +61,20 @@ class _Fields(Struct, gc=False, kw_only=True):
     id: _OptionalId = None
 
 
-class _Order(_Fields, tag="order"):
-    def __post_init__(self) -> None:
-        if self.items is None and self.kit_type is None:
-            raise ValueError("the order lists nothing")
-
-
-class _Arrival(_Fields, tag="arrival", kw_only=True):
-    item: _Id
-
-
-class _Cancel(_Fields, tag="cancel"):
-    pass
-
-
-_parse = msgspec.json.Decoder(_Order | _Arrival | _Cancel).decode
-_KINDS = {type(None): 0, _Order: 1, _Arrival: 2, _Cancel: 3}
+_parse = msgspec.json.Decoder(_Fields).decode
+#: Stands in for a line that the struct does not admit. Its time cannot be read, so the decoder gets the line.
+_UNPARSED = _Fields("cancel", "", "")
 
 
 class _Parsed(NamedTuple):
-    """The events of one kind in a block."""
+    """A block's fields, still as text. `event` is a line's position in it."""
 
-    numbers: Int64
-    events: list[Any]
-
-    def frame(self, **columns: pl.Series | pl.Expr) -> pl.DataFrame:
-        kits = _texts([each.kit for each in self.events]).cast(NAMES["kit"])
-        return pl.DataFrame({"event": self.numbers, "kit": kits}).with_columns(**columns)
-
-    def implying_orders(self) -> "_Parsed":
-        dated = [at for at, each in enumerate(self.events) if each.ordered_at is not None]
-        implying = [at for at in dated if self.events[at].items or self.events[at].kit_type is not None]
-        return _Parsed(self.numbers[implying], [self.events[at] for at in implying])
+    block: bytes
+    #: One row for each line.
+    lines: pl.DataFrame
+    #: One for each line that is an order or may imply one.
+    terms: pl.DataFrame
+    needs: pl.DataFrame
 
 
 class Fault(NamedTuple):
@@ -101,7 +86,9 @@ class Fault(NamedTuple):
 def read_log(log: EventLog, rules: Rules) -> tuple[Events, list[Fault]]:
     """Also fills in the log's account."""
     blocks, faults, first = [], [], 0
-    for events, found in side_by_side(_BlockReader(rules).read, log.blocks()):
+    for events, found in side_by_side(
+        _Converter(rules).convert, map(_parse_block, filter(None, log.blocks()))
+    ):
         blocks.append(events)
         faults += [fault._replace(number=first + fault.number) for fault in found]
         first += events.span
@@ -114,107 +101,65 @@ def read_log(log: EventLog, rules: Rules) -> tuple[Events, list[Fault]]:
     return events, faults
 
 
-class _BlockReader:
-    def __init__(self, rules: Rules) -> None:
-        self._zone, self._decode = rules.zone, Decoder(rules).decode
-        self._valid_from = {kit_type: versions[0].valid_from for kit_type, versions in rules.bills.items()}
-
-    def read(self, block: bytes) -> tuple[Events, list[Fault]]:
-        """Events are numbered from the block's first line."""
-        lines = io.BytesIO(block).readlines()
-        unparsed, orders, arrivals, cancels = _by_kind(_parse_all(lines))
-        events = self._columns(len(lines), orders, arrivals, cancels)
-        doubtful = self._doubtful(events)
-        decoded, faults = [], []
-        for number in sorted({*unparsed.numbers.tolist(), *doubtful}):
-            record = lines[number].removesuffix(b"\n")
-            try:
-                decoded.append(Numbered(number, *self._decode(record)))
-            except Unusable as error:
-                if record.strip():
-                    faults.append(
-                        Fault(number, record, Unusable(error.reason, error.detail, error.place, error.data))
-                    )
-        events = events.without(doubtful)
-        return events.plus(Events.from_decoded(len(lines), decoded)) if decoded else events, faults
-
-    def _columns(self, span: int, sent: _Parsed, arrivals: _Parsed, cancels: _Parsed) -> Events:
-        implying = arrivals.implying_orders()
-        orders = _Parsed(np.append(sent.numbers, implying.numbers), sent.events + implying.events)
-        listed = [
-            each.items if type(each.items) is dict else dict.fromkeys(map(str, each.items or ()), 1.0)
-            for each in orders.events
-        ]
-        heads = orders.frame(
-            at=self._times([each.at for each in sent.events] + [each.ordered_at for each in implying.events]),
-            line=_optional([each.line for each in orders.events]),
-            due=self._times([each.due or None for each in orders.events], day_end=True),
-            kit_type=_texts([None if each.items else each.kit_type for each in orders.events]),
-            origin=pl.Series(["sent"] * len(sent.events) + ["implied"] * len(implying.events), dtype=ORIGIN),
-        )
-        return Events.of(
-            span,
-            orders=heads,
-            needs=heads.select("event", "kit")[
-                np.repeat(np.arange(len(listed)), list(map(len, listed)))
-            ].with_columns(
-                item=_texts(list(chain.from_iterable(listed))),
-                need=_quantities(list(chain.from_iterable(map(dict.values, listed)))),
-            ),
-            arrivals=arrivals.frame(
-                item=_texts([each.item for each in arrivals.events]),
-                at=self._times([each.at for each in arrivals.events]),
-                supplier=_optional([each.supplier for each in arrivals.events]),
-                qty=_quantities([each.qty for each in arrivals.events]),
-                id=_optional([each.id for each in arrivals.events]),
-            ),
-            cancels=cancels.frame(
-                item=_texts([each.item for each in cancels.events]),
-                at=self._times([each.at for each in cancels.events]),
-            ),
-        )
-
-    def _times(self, texts: list[str | None], *, day_end: bool = False) -> pl.Series:
-        return event_instants(_texts(texts), self._zone, day_end=day_end)
-
-    def _doubtful(self, events: Events) -> list[int]:
-        """The events with a time that could not be read, or with a kit type that has no bill by then."""
-        at, kit_type = pl.col("at"), pl.col("kit_type")
-        valid_from = kit_type.replace_strict(self._valid_from, default=NEVER, return_dtype=pl.Int64)
-        lacks_bill = kit_type.is_not_null() & (at < valid_from)
-        doubtful = [
-            events.orders.lazy().filter((at == NO_TIME) | (pl.col("due") == NO_TIME) | lacks_bill),
-            events.arrivals.lazy().filter(at == NO_TIME),
-            events.cancels.lazy().filter(at == NO_TIME),
-        ]
-        return pl.concat(frame.select("event") for frame in doubtful).collect()["event"].to_list()
+def _parse_block(block: bytes) -> _Parsed:
+    stream, first, slices = io.BytesIO(block), 0, []
+    while lines := stream.readlines(_SLICE_BYTES):
+        slices.append(_fields(_parse_lines(lines), first))
+        first += len(lines)
+    frames = (
+        pl.DataFrame({name: pl.concat([each[name] for each in kind]) for name in kind[0]})
+        for kind in zip(*slices, strict=True)
+    )
+    return _Parsed(block, *frames)
 
 
-def _parse_all(lines: list[bytes]) -> list[Any]:
-    """None for each line that the structs do not admit."""
-    if max(map(len, lines), default=0) > 2 * limits.MAX_NESTING:
+def _parse_lines(lines: list[bytes]) -> list[_Fields]:
+    if max(map(len, lines)) > 2 * limits.MAX_NESTING:
         lines = [b"" if _may_pass_a_limit(line) else line for line in lines]
-    parsed: list[Any] = []
+    parsed: list[_Fields] = []
     unread = iter(lines)
     while len(parsed) < len(lines):
         try:
             parsed.extend(map(_parse, unread))  # it keeps what came before a fault
         except (ValueError, msgspec.DecodeError):
-            parsed.append(None)
+            parsed.append(_UNPARSED)
     return parsed
 
 
 def _may_pass_a_limit(line: bytes) -> bool:
-    return len(line) > 2 * limits.MAX_NESTING and (
-        len(line) > limits.MAX_EVENT_BYTES or line.count(b"{") + line.count(b"[") > limits.MAX_NESTING
-    )
+    return len(line) > limits.MAX_EVENT_BYTES or line.count(b"{") + line.count(b"[") > limits.MAX_NESTING
 
 
-def _by_kind(parsed: list[Any]) -> Iterator[_Parsed]:
-    kinds = np.frombuffer(bytes(map(_KINDS.__getitem__, map(type, parsed))), np.uint8)
-    for kind in _KINDS.values():
-        is_of_kind = kinds == kind
-        yield _Parsed(np.flatnonzero(is_of_kind), list(compress(parsed, is_of_kind.tobytes())))
+def _fields(events: list[_Fields], first: int) -> tuple[dict[str, pl.Series], ...]:
+    """The columns of `_Parsed`, for the lines from the number `first`."""
+    lines = {
+        "type": _texts([each.type for each in events]),
+        "kit": _texts([each.kit for each in events]),
+        "at": _texts([each.at for each in events]),
+        "item": _texts([each.item for each in events]),
+        "qty": _quantities([each.qty for each in events]),
+        "supplier": _texts([each.supplier for each in events]),
+        "id": _texts([each.id for each in events]),
+    }
+    numbers = [number for number, each in enumerate(events, first) if each.items or each.kit_type is not None]
+    orders = [events[number - first] for number in numbers]
+    listed: list[dict[str, Any]] = [
+        each.items if type(each.items) is dict else dict.fromkeys(map(str, each.items or ()), 1.0)
+        for each in orders
+    ]
+    terms = {
+        "event": pl.Series(numbers, dtype=pl.UInt32),
+        "ordered_at": _texts([each.ordered_at for each in orders]),
+        "line": _texts([each.line for each in orders]),
+        "due": _texts([each.due or None for each in orders]),
+        "kit_type": _texts([None if each.items else each.kit_type for each in orders]),
+    }
+    needs = {
+        "event": pl.Series(np.repeat(np.array(numbers, np.uint32), list(map(len, listed)))),
+        "item": _texts(list(chain.from_iterable(listed))),
+        "need": _quantities(list(chain.from_iterable([each.values() for each in listed]))),
+    }
+    return lines, terms, needs
 
 
 def _texts(values: Sequence[str | int | None]) -> pl.Series:
@@ -222,10 +167,74 @@ def _texts(values: Sequence[str | int | None]) -> pl.Series:
     return pl.Series(values, dtype=pl.String, strict=False)
 
 
-def _optional(values: Sequence[str | int | None]) -> pl.Expr:
-    return pl.lit(_texts(values)).replace("", None)
-
-
 def _quantities(values: Sequence[float | str | None]) -> pl.Series:
     """Text becomes its number."""
     return pl.Series(values, dtype=pl.Float64, strict=False)
+
+
+def _unless_empty(name: str) -> pl.Expr:
+    return pl.when(pl.col(name) != "").then(name)
+
+
+class _Converter:
+    def __init__(self, rules: Rules) -> None:
+        self._zone, self._decode = rules.zone, Decoder(rules).decode
+        self._valid_from = {kit_type: versions[0].valid_from for kit_type, versions in rules.bills.items()}
+
+    def convert(self, parsed: _Parsed) -> tuple[Events, list[Fault]]:
+        """Events are numbered from the block's first line."""
+        lines = parsed.lines.rechunk().with_row_index("event")
+        lines = lines.with_columns(
+            *(pl.col(role).cast(NAMES[role]) for role in ("kit", "item")),
+            _unless_empty("supplier").cast(NAMES["supplier"]),
+            _unless_empty("id"),
+            at=event_instants(lines["at"], self._zone),
+        )
+        orders = self._orders(parsed.terms.rechunk(), lines)
+        needs = parsed.needs.rechunk().filter(pl.col("event").is_in(orders["event"].implode()))
+        events = Events.of(
+            len(lines),
+            orders=orders,
+            needs=needs.with_columns(lines["kit"].gather(needs["event"])),
+            arrivals=lines.filter(type="arrival"),
+            cancels=lines.filter(type="cancel"),
+        )
+        if not (doubtful := self._doubtful(lines, orders)):
+            return events, []
+        decoded, faults = self._judge(parsed.block.split(b"\n"), doubtful)
+        return events.without(doubtful).plus(Events.from_decoded(len(lines), decoded)), faults
+
+    def _orders(self, terms: pl.DataFrame, lines: pl.DataFrame) -> pl.DataFrame:
+        is_sent = pl.col("type") == "order"
+        implies_one = (pl.col("type") == "arrival") & pl.col("ordered_at").is_not_null()
+        orders = terms.hstack(lines.select("type", "kit", "at")[terms["event"]]).filter(is_sent | implies_one)
+        return orders.with_columns(
+            _unless_empty("line"),
+            at=pl.when(is_sent).then("at").otherwise(event_instants(orders["ordered_at"], self._zone)),
+            due=event_instants(orders["due"], self._zone, day_end=True),
+            origin=pl.when(is_sent).then(pl.lit("sent")).otherwise(pl.lit("implied")),
+        )
+
+    def _doubtful(self, lines: pl.DataFrame, orders: pl.DataFrame) -> list[int]:
+        """The events that lack a readable time, an item, anything to order, or a bill for their kit type."""
+        number, kind, at, kit_type = map(pl.col, ("event", "type", "at", "kit_type"))
+        lacks_item = (kind == "arrival") & pl.col("item").is_null()
+        lacks_terms = (kind == "order") & ~number.is_in(orders["event"].implode())
+        valid_from = kit_type.replace_strict(self._valid_from, default=NEVER, return_dtype=pl.Int64)
+        lacks_bill = kit_type.is_not_null() & (at < valid_from)
+        found = [
+            lines.select(number.filter((at == NO_TIME) | lacks_item | lacks_terms)),
+            orders.select(number.filter((at == NO_TIME) | (pl.col("due") == NO_TIME) | lacks_bill)),
+        ]
+        return sorted(set(pl.concat(found)["event"]))
+
+    def _judge(self, records: list[bytes], numbers: Iterable[int]) -> tuple[list[Numbered], list[Fault]]:
+        decoded, faults = [], []
+        for number in numbers:
+            try:
+                decoded.append(Numbered(number, *self._decode(records[number])))
+            except Unusable as error:
+                if records[number].strip():
+                    error.__traceback__ = error.__context__ = None  # they would keep the block in memory
+                    faults.append(Fault(number, records[number], error))
+        return decoded, faults

@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 from kitwatch.inputs.account import FileAccount
 from kitwatch.model.rejects import Reject, Unusable
 
-BLOCK_BYTES = 4 << 20
-_RECORDS_A_BLOCK = 30_000
+BLOCK_BYTES = 8 << 20
+_RECORDS_A_BLOCK = 50_000
 
 
 class EventLog(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from kitwatch.indices.plant import Attention
-from kitwatch.inputs.arrays import to_array
+from kitwatch.inputs.arrays import look_up, ranks, to_array
 from kitwatch.inputs.events import KIT_CODE, Events, Numbered
 from kitwatch.inputs.formats.threads import thread_count
 from kitwatch.model import limits
@@ -125,22 +125,27 @@ def _join(events: Events, rules: Rules, clock: int) -> Joined:
 
     rows = completing(needed, needs["need"].to_numpy()[need_row])
     completed_by = pl.repeat(None, len(needs), dtype=pl.UInt32, eager=True).scatter(need_row[rows], rows)
-    items = needs.select("kit", "item").hstack(needed.select("at", "supplier")[completed_by])
-    sizes = needs.group_by("kit").agg(size=pl.len().cast(pl.Int32))
-    kits = kits.join(sizes, on="kit", how="left", maintain_order="left").with_columns(
-        pl.col("size").fill_null(0)
+    items = needs.select("item").hstack(needed.select("at", "supplier")[completed_by])
+    kit_codes = needs["kit"].to_physical().to_numpy().astype(np.int64)
+    by_name = np.argsort(kit_codes << 32 | ranks(needs["item"]))
+    codes = kits["kit"].to_physical().to_numpy()
+    kits = kits.with_columns(
+        size=np.bincount(kit_codes, minlength=codes.max(initial=0) + 1)[codes].astype(np.int32)
     )
 
     others = arrivals.filter(~is_needed)
     heard_of = pl.concat([others.select("kit"), events.cancels.select("kit")]).unique()
-    early = arrivals.drop_nulls("event").select("kit", "at").join(kits.select("kit", "start"), on="kit")
+    start = look_up(arrivals["kit"], kits["kit"], to_array(kits["start"], 0), 0)
     return Joined(
         kits,
-        items.sort(KIT_CODE, "item").drop("kit"),
+        items[by_name],
         heard_of.join(kits, on="kit", how="anti"),
-        others.unique("key").join(sizes, on="kit", how="semi").group_by("kit").len(),
+        others.unique("key")
+        .join(kits.filter(pl.col("size") > 0), on="kit", how="semi")
+        .group_by("kit")
+        .len(),
         _times(events).filter(pl.col("at") > clock).group_by("kit").max(),
-        early.filter(pl.col("at") < pl.col("start")).select("kit"),
+        arrivals.filter(pl.col("event").is_not_null(), pl.col("at") < start).select("kit"),
     )
 
 
@@ -151,8 +156,5 @@ def _times(events: Events) -> pl.DataFrame:
 
 def _codes(names: pl.Series, vocabulary: Vocabulary) -> Int32:
     """From Polars' codes to the vocabulary's, which gains only the names that are used."""
-    used = names.unique().drop_nulls()
-    own = used.to_physical().to_numpy()
-    table = np.zeros(own.max(initial=0) + 2, np.int32)
-    table[own] = vocabulary.codes(used.to_list())
-    return table.take(to_array(names.to_physical(), len(table) - 1))
+    used = names.unique()
+    return look_up(names, used, vocabulary.codes(used.to_list()), 0)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import polars as pl
 
-from kitwatch.inputs.arrays import first_by_key
+from kitwatch.inputs.arrays import first_by_key, look_up, sort_by_key
 from kitwatch.inputs.events import ITEM_KEY, KIT_CODE, NAMES, SCHEMAS, Events
 from kitwatch.model.rules import Rules
 
-_AT, _ORIGIN = pl.col("at"), pl.col("origin")
+_AT = pl.col("at")
 
 
 class Plans(NamedTuple):
@@ -22,50 +22,55 @@ class Plans(NamedTuple):
 
 
 def make_plans(events: Events, rules: Rules) -> Plans:
-    orders = _counting(events.orders).with_columns(
-        start=_AT.min().over("kit"),
-        latest=_AT.max().over("kit"),
-        line_named=pl.when(pl.col("line").is_not_null()).then(_AT).max().over("kit"),
+    orders = sort_by_key(_counting(events.orders.with_columns(key=KIT_CODE)))
+    kits = first_by_key(orders, "at", "due").select("kit", "due", start="at")
+    kits = kits.with_columns(
+        line=first_by_key(orders, pl.col("line").is_null(), -_AT, "line")["line"],
+        latest=first_by_key(orders, -_AT)["at"],
     )
-    kits = orders.group_by("kit").agg(
-        pl.first("start", "latest"),
-        pl.when(pl.col("start") == _AT).then("due").min(),
-        pl.when(pl.col("line_named") == _AT).then("line").min(),
-    )
+
+    def since_latest_order(frame: pl.DataFrame) -> pl.DataFrame:
+        latest = look_up(frame["kit"], kits["kit"], kits["latest"].to_numpy(), 0)
+        return frame.filter(frame["at"].to_numpy() >= latest)
+
     # A strictly later order lists a cancel's target again, or leaves it out anyway.
-    cancels = events.cancels.join(kits, on="kit", how="left").filter(
-        (pl.col("latest") <= _AT).fill_null(True)
-    )
-    whole = cancels.filter(pl.col("item").is_null())
-    standing = orders.filter(pl.col("latest") == _AT).join(whole, on="kit", how="anti")
-    needs = _listed(events, standing, rules).filter(
-        ~pl.col("key").is_in(cancels.select(ITEM_KEY)["key"].implode())
-    )
-    never_ordered = whole.filter(pl.col("start").is_null()).select(kits.columns).unique()
+    cancels = since_latest_order(events.cancels)
+    cancelled = cancels.filter(pl.col("item").is_null()).select("kit").unique()
+    standing = since_latest_order(orders).remove(_is_in(KIT_CODE, cancelled))
+    needs = _listed(events, standing, kits, rules).remove(_is_in(ITEM_KEY, cancels))
+    kits = pl.concat([kits, cancelled.join(kits, on="kit", how="anti")], how="diagonal")
     return Plans(
-        kits.vstack(never_ordered).drop("latest").sort(KIT_CODE), first_by_key(needs, -pl.col("need"))
+        kits.select("kit", "start", "due", "line").sort(KIT_CODE), first_by_key(needs, -pl.col("need"))
     )
 
 
 def _counting(orders: pl.DataFrame) -> pl.DataFrame:
     """Implied orders and tables count until a real order comes. A kit's tables merge, as one instant's do."""
-    is_sent, is_table = _ORIGIN == "sent", _ORIGIN == "table"
-    counting = orders.filter(is_sent | ~is_sent.any().over("kit"))
-    return counting.with_columns(at=pl.when(is_table).then(_AT.min().over("kit", "origin")).otherwise(_AT))
+    sent = orders.filter(origin="sent")
+    stand_ins = orders.remove(origin="sent").remove(_is_in(KIT_CODE, sent))
+    tables = stand_ins.filter(origin="table")
+    earliest = first_by_key(tables, "at")
+    tables = tables.with_columns(at=look_up(tables["kit"], earliest["kit"], earliest["at"].to_numpy(), 0))
+    return pl.concat([sent, stand_ins.filter(origin="implied"), tables])
 
 
-def _listed(events: Events, orders: pl.DataFrame, rules: Rules) -> pl.DataFrame:
+def _is_in(value: pl.Expr, frame: pl.DataFrame) -> pl.Expr:
+    """Whether some row of the frame has the same value."""
+    return value.is_in(frame.select(value).to_series().implode())
+
+
+def _listed(events: Events, orders: pl.DataFrame, kits: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     """All that these orders list, by name or by kit type. A table's row is a need of 1."""
-    is_theirs = pl.col("event").is_in(orders["event"].implode())
+    is_theirs = _is_in(pl.col("event"), orders)
     listed = [
         events.needs.filter(is_theirs),
         events.rows.filter(is_theirs).with_columns(need=1.0),
-        _from_bills(orders.drop_nulls("kit_type"), rules),
+        _from_bills(orders.drop_nulls("kit_type"), kits, rules),
     ]
     return pl.concat(frame.select(ITEM_KEY, "kit", "item", "need") for frame in listed)
 
 
-def _from_bills(orders: pl.DataFrame, rules: Rules) -> pl.DataFrame:
+def _from_bills(orders: pl.DataFrame, kits: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     """The version is the one valid at the kit's start; the oldest for a kit that started before any."""
     if orders.is_empty():
         return SCHEMAS["needs"].to_frame()
@@ -82,6 +87,6 @@ def _from_bills(orders: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     bills = pl.DataFrame(versions, ["kit_type", "start", "item", "need"], orient="row").sort(
         "start", maintain_order=True
     )
-    typed = orders.select("kit", "kit_type", "start").unique().sort("start")
+    typed = orders.select("kit", "kit_type").unique().join(kits, on="kit").sort("start")
     listed = typed.join_asof(bills, on="start", by="kit_type", check_sortedness=False).explode("item", "need")
     return listed.with_columns(pl.col("item").cast(NAMES["item"]))

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import polars as pl
 
+Block = TypeVar("Block")
 T = TypeVar("T")
 
 _MOST_THREADS = 4
@@ -16,7 +17,7 @@ def thread_count() -> int:
     return min(pl.thread_pool_size(), _MOST_THREADS)
 
 
-def side_by_side(work: Callable[[bytes], T], blocks: Iterable[bytes]) -> Iterator[T]:
+def side_by_side(work: Callable[[Block], T], blocks: Iterable[Block]) -> Iterator[T]:
     """The results in order. Unlike an executor's `map`, it holds only a few blocks at a time."""
     threads = thread_count()
     with ThreadPoolExecutor(threads) as pool:
