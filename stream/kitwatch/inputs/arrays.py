@@ -35,7 +35,7 @@ def sort_by_key(frame: pl.DataFrame, *then: str | pl.Expr) -> pl.DataFrame:
         keys = runs * (len(tied) + 1) + ranks(frame.select(column).to_series().gather(order[tied]))
         among = np.argsort(keys)
         order[tied], keys = order[tied[among]], keys[among]
-    return frame[order]
+    return frame.rechunk()[order]
 
 
 def ranks(values: pl.Series) -> Int64:

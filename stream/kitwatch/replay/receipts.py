@@ -19,14 +19,13 @@ def deliveries(events: Events) -> pl.DataFrame:
     tabled = first_by_key(
         events.rows.drop_nulls("at").select(ITEM_KEY, "kit", "at", "supplier"), -pl.col("at"), "supplier"
     )
-    sent = events.arrivals.select(ITEM_KEY, pl.exclude("item"))
+    sent = events.arrivals.select(ITEM_KEY, pl.exclude("item", "id"))
     arrivals = sort_by_key(pl.concat([sent, tabled], how="diagonal"), "at", "supplier")
-    is_crowded = in_long_runs(arrivals["key"].to_numpy(), arrivals["at"].to_numpy())
-    if is_crowded.any():
-        arrivals = arrivals.remove(
-            pl.col("event").is_in(_repeats(arrivals.filter(is_crowded), events).implode())
-        )
-    return arrivals.drop("id")
+    crowded = arrivals["event"].filter(in_long_runs(arrivals["key"].to_numpy(), arrivals["at"].to_numpy()))
+    if crowded.is_empty():
+        return arrivals
+    repeats = _repeats(events.filter(pl.col("event").is_in(crowded.implode())))
+    return arrivals.remove(pl.col("event").is_in(repeats.implode()))
 
 
 def completing(arrivals: pl.DataFrame, need: NDArray[np.float64]) -> Int64:
@@ -70,13 +69,9 @@ def _runs(starts: Mask) -> tuple[Int64, Int64]:
     return bounds[:-1], bounds[1:]
 
 
-def _repeats(arrivals: pl.DataFrame, events: Events) -> pl.Series:
+def _repeats(events: Events) -> pl.Series:
     """The numbers of the arrivals that equal an earlier one, also in the order that they imply."""
-    arrivals = arrivals.drop_nulls("event")
-    implied = events.orders.filter(origin="implied").join(arrivals, on="event", how="semi")
-    listed = (
-        events.needs.join(implied, on="event", how="semi").sort("item").group_by("event").agg("item", "need")
-    )
-    terms = implied.drop("kit").join(listed, on="event", how="left")
-    whole = arrivals.join(terms, on="event", how="left")
+    listed = events.needs.sort("item").group_by("event").agg("item", "need")
+    implied = events.orders.drop("kit").join(listed, on="event", how="left")
+    whole = events.arrivals.join(implied, on="event", how="left")
     return whole.filter(~pl.struct(pl.exclude("event")).is_first_distinct())["event"]

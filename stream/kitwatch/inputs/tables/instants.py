@@ -2,69 +2,54 @@
 
 import re
 from datetime import UTC, timedelta, tzinfo
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from kitwatch.inputs.arrays import to_array
 from kitwatch.model.columns import Int64
-from kitwatch.model.times import DAY, END_OF_TIME, MICROSECOND, MINUTE, parse_instant, to_datetime
+from kitwatch.model.times import DAY, END_OF_TIME, MICROSECOND, parse_instant, to_datetime
 
 #: Stands for a value that is missing or cannot be read. Instants are never negative.
 NO_TIME = -1
 
 # Polars by itself would take a 60th second, or a space for a digit.
 _SECONDS = "[12][0-9]{3}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-5][0-9]"
-_FRACTION_AND_ZONE = r"(?:\.[0-9]{1,6})?(?:Z|[+-](?:[01][0-9]|2[0-3]):[0-5][0-9])?$"
+_ZONE = "Z|[+-](?:[01][0-9]|2[0-3]):[0-5][0-9]"
 _SAMPLE = 1_000
 #: Reading takes several times the memory of its result, so a longer column is read in slices.
 _SLICE = 1 << 20
-_COMMONEST = re.compile(_SECONDS + "Z?")
 
 
-class Form(NamedTuple):
-    """One of the four commonest ways to write a time: whole seconds, in UTC or with no zone."""
-
-    between: str
-    suffix: str
-
-    @classmethod
-    def of(cls, text: str) -> "Form | None":
-        return cls(text[10], text[19:]) if _COMMONEST.fullmatch(text) else None
-
-    @property
-    def pattern(self) -> str:
-        return _SECONDS.replace("[T ]", self.between) + self.suffix
-
-    def read(self, texts: pl.Series, zone: tzinfo) -> Int64:
-        """All of them must match the pattern."""
-        wall = _wall_clock(texts, f"%Y-%m-%d{self.between}%H:%M:%S{self.suffix}")
-        return in_range(wall if self.suffix else localize(wall, zone))
-
-
-def usual_instants(texts: pl.Series, zone: tzinfo) -> Int64:
+def usual_instants(texts: pl.Series, zone: tzinfo, most_decimals: int = 6) -> Int64:
     """Reads `2026-01-05T08:00:00`, with or without a fraction and a zone. The rest is NO_TIME."""
     if len(texts) > _SLICE:
         instants = np.empty(len(texts), np.int64)
         for start in range(0, len(texts), _SLICE):
-            instants[start : start + _SLICE] = usual_instants(texts.slice(start, _SLICE), zone)
+            instants[start : start + _SLICE] = usual_instants(texts.slice(start, _SLICE), zone, most_decimals)
         return instants
-    first = texts.first(ignore_nulls=True)
-    if not isinstance(first, str) or not re.match(_SECONDS, first):
-        return np.full(len(texts), NO_TIME)
     if len(texts) > _SAMPLE and len(texts.head(_SAMPLE).rle()) < _SAMPLE // 2:
         # Such as the order's date, on every row of its kit.
         lengths, values = texts.rle().struct.unnest()
-        return np.repeat(usual_instants(values, zone), lengths.to_numpy())
-    if (form := Form.of(first)) and texts.str.contains(f"^{form.pattern}$").all():
-        return form.read(texts, zone)
-    return in_range(_with_fraction_and_zone(texts, zone))
+        return np.repeat(usual_instants(values, zone, most_decimals), lengths.to_numpy())
+    first = str(texts.first(ignore_nulls=True))
+    between, suffix = first[10:11], first[19:]
+    if (
+        re.fullmatch(f"{_SECONDS}Z?", first)
+        and texts.str.contains(f"^{_SECONDS.replace('[T ]', between)}{suffix}$").all()
+    ):
+        wall = _wall_clock(texts, f"%Y-%m-%d{between}%H:%M:%S{suffix}")
+        return in_range(wall if suffix else localize(wall, zone))
+    rows = texts.str.contains(rf"^{_SECONDS}(?:\.[0-9]{{1,{most_decimals}}})?(?:{_ZONE})?$").arg_true()
+    instants = np.full(len(texts), NO_TIME)
+    if len(rows):
+        instants[rows.to_numpy()] = _with_fraction_and_zone(texts.gather(rows), zone)
+    return in_range(instants)
 
 
 def event_instants(texts: pl.Series, zone: tzinfo, *, day_end: bool = False) -> pl.Series:
     """Any time that an event may have. Null stays null, and what cannot be read is NO_TIME."""
-    instants = pl.Series(usual_instants(texts, zone))
+    instants = pl.Series(usual_instants(texts, zone, most_decimals=9))
     if len(left := (instants == NO_TIME).arg_true()):
         rest = texts.gather(left)
         known = {text: _instant(text, zone, day_end) for text in rest.drop_nulls().unique()}
@@ -93,28 +78,19 @@ def in_range(instants: Int64) -> Int64:
 
 
 def _with_fraction_and_zone(texts: pl.Series, zone: tzinfo) -> Int64:
-    rows = np.flatnonzero(texts.str.contains(f"^{_SECONDS}{_FRACTION_AND_ZONE}").fill_null(False).to_numpy())
-    sound, text = texts.gather(rows).alias("text"), pl.col("text")
-    offset = text.str.tail(6)
-    hours, minutes = (offset.str.slice(at, 2).cast(pl.Int64, strict=False) for at in (1, 4))
-    size = hours * 60 + minutes
-    parts = sound.to_frame().select(
-        micros=text.str.extract(r"\.([0-9]+)").str.pad_end(6, "0").cast(pl.Int64).fill_null(0),
-        minutes=pl.when(text.str.ends_with("Z"))
-        .then(0)
-        .when(offset.str.starts_with("+"))
-        .then(size)
-        .when(offset.str.starts_with("-"))
-        .then(-size),
-    )
-    seconds = _wall_clock(sound.str.head(19).str.replace(" ", "T", literal=True), "%Y-%m-%dT%H:%M:%S")
-    wall = seconds + parts["micros"].to_numpy()
-    is_naive = parts["minutes"].is_null().to_numpy()
-    found = wall - parts["minutes"].fill_null(0).to_numpy() * MINUTE
-    found[is_naive] = localize(wall[is_naive], zone)
-    instants = np.full(len(texts), NO_TIME)
-    instants[rows] = np.where(seconds == NO_TIME, NO_TIME, found)
-    return instants
+    """Half a microsecond is rounded up."""
+    seconds, rest = texts.str.head(19), texts.str.slice(19)
+    if seconds.str.contains(" ", literal=True).any():
+        seconds = seconds.str.replace(" ", "T", literal=True)
+    whole = _wall_clock(seconds, "%Y-%m-%dT%H:%M:%S")
+    zones = rest.str.strip_chars_start(".0123456789")
+    fraction = to_array(rest.str.strip_suffix(zones).cast(pl.Float64, strict=False), 0)
+    wall = whole + (np.rint(fraction * 1e9).astype(np.int64) + 500) // 1_000
+    ahead = {text: DAY - parse_instant(f"1970-01-02T00:00{text}", UTC) for text in zones.unique()}
+    instants = wall - zones.replace_strict(ahead, return_dtype=pl.Int64).to_numpy()
+    is_naive = (zones == "").to_numpy()
+    instants[is_naive] = localize(wall[is_naive], zone)
+    return np.where(whole == NO_TIME, NO_TIME, instants)
 
 
 def _wall_clock(texts: pl.Series, layout: str) -> Int64:
