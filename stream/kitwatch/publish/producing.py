@@ -1,64 +1,62 @@
 """Sends records to the input topic, and checks that every one was stored."""
 
-from collections import deque
-from typing import Any
+import asyncio
+from collections import defaultdict
+from contextlib import AsyncExitStack
 
-from kafka import KafkaProducer
-from kafka.errors import KafkaError
+from aiokafka import TopicPartition
+from aiokafka.errors import KafkaError
 
 from kitwatch.errors import KitwatchError
 from kitwatch.live.kafka.clients import client_options, describe
-from kitwatch.live.kafka.topics import MAX_INPUT_BYTES, prepare_topics
+from kitwatch.live.kafka.partitioning import partitions_of
+from kitwatch.live.kafka.producer import DELIVERY_SECONDS, Producer, Record
+from kitwatch.live.kafka.topics import prepare_topics
+from kitwatch.model.rejects import Reject
 from kitwatch.settings.schema import Settings
-
-#: kafka-python caps its buffer nowhere, so sending waits once this much is unconfirmed.
-_UNCONFIRMED_BYTES = 8 << 20
-_DELIVERY_SECONDS = 60
 
 
 class KafkaDestination:
+    """Stores each batch before it takes the next."""
+
     def __init__(self, settings: Settings) -> None:
-        self.name = prepare_topics(settings).events
+        self._settings = settings
+        self._topics = asyncio.run(prepare_topics(settings))
+        self.name = self._topics.events
         self.stored = 0
         self.rejected: list[str] = []
-        self._producer = KafkaProducer(
-            **client_options(settings),
-            acks="all",
-            linger_ms=5,
-            batch_size=256 << 10,
-            compression_type="lz4",
-            max_request_size=MAX_INPUT_BYTES,
-            delivery_timeout_ms=_DELIVERY_SECONDS * 1000,
-            metrics_enabled=False,
-        )
-        self._unconfirmed: deque[tuple[Any, int]] = deque()
-        self._unconfirmed_bytes = 0
+        self._runner, self._opened = asyncio.Runner(), AsyncExitStack()
+        self._producer: Producer | None = None
 
     def send(self, batch: list[tuple[bytes, bytes]]) -> None:
+        records: dict[int, list[Record]] = defaultdict(list)
+        partitions = partitions_of([key for key, _ in batch], self._topics.partitions).tolist()
+        for partition, (key, record) in zip(partitions, batch, strict=True):
+            fits = len(key) + len(record) <= self._topics.max_input_bytes
+            records[partition].append((key, record if fits else self._reject(key, record)))
         try:
-            for key, record in batch:
-                size = len(record) + 500  # a future weighs more than most records
-                self._unconfirmed.append((self._producer.send(self.name, record, key), size))
-                self._unconfirmed_bytes += size
-        except KafkaError as error:
-            raise self._failure(error) from None
-        self._confirm(_UNCONFIRMED_BYTES)
+            self._runner.run(asyncio.wait_for(self._store(records), DELIVERY_SECONDS))
+        except (KafkaError, TimeoutError) as error:
+            raise KitwatchError(f"Kafka did not store a record in {self.name}: {describe(error)}") from None
+        self.stored += len(batch)
 
     def flush(self) -> None:
-        self._confirm(0)
+        pass
 
     def close(self) -> None:
-        self._producer.close(timeout=1)
+        with self._runner:
+            self._runner.run(self._opened.aclose())
 
-    def _confirm(self, most_left: int) -> None:
-        while self._unconfirmed_bytes > most_left:
-            sending, size = self._unconfirmed.popleft()
-            try:
-                sending.get(_DELIVERY_SECONDS + 5)
-            except KafkaError as error:
-                raise self._failure(error) from None
-            self._unconfirmed_bytes -= size
-            self.stored += 1
+    async def _store(self, records: dict[int, list[Record]]) -> None:
+        if self._producer is None:
+            options, codec = client_options(self._settings), self._settings.kafka.compression
+            producer = Producer(options, codec, self._topics.max_input_bytes)
+            self._producer = await self._opened.enter_async_context(producer)
+        await self._producer.store({TopicPartition(self.name, n): some for n, some in records.items()})
 
-    def _failure(self, error: KafkaError) -> KitwatchError:
-        return KitwatchError(f"Kafka did not store a record in {self.name}: {describe(error)}")
+    def _reject(self, key: bytes, record: bytes) -> bytes:
+        """What goes in place of a record that the topic would refuse, so that the run counts it."""
+        detail = f"it has {len(record):,} bytes, and {self.name} takes {self._topics.max_input_bytes:,}"
+        reject = Reject("too_large", detail, f"key {key.decode()}", record)
+        self.rejected.append(f"{reject.place}: {detail}")
+        return reject.as_event(self._topics.max_input_bytes - len(key))

@@ -11,7 +11,7 @@ from kitwatch.settings.values import Duration, Secret
 class KafkaSettings(Struct, frozen=True):
     #: For new topics. It caps the number of workers and cannot change later.
     partitions: Annotated[int, Meta(ge=1, le=1000)] = 4
-    #: For new topics. None is the broker's default.
+    #: For new topics. None is three, or as many as there are brokers.
     replication: Annotated[int, Meta(ge=1)] | None = None
     #: Read events from this topic, not from NAME.events: for reprocessing under a new name.
     input_topic: Annotated[str, Meta(pattern=r"^[A-Za-z0-9._-]{1,249}$")] | None = None

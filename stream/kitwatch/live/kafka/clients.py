@@ -1,19 +1,31 @@
-"""What every Kafka client here shares: where the brokers are, and TLS and SASL."""
+"""What every Kafka client here shares: where the brokers are, TLS and SASL, and waiting out their faults."""
 
+import asyncio
 import logging
-import re
 import ssl
-from typing import Any
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
+from contextlib import asynccontextmanager
+from typing import Any, TypeAlias, TypeVar
 
-from kitwatch.errors import UsageError
+from aiokafka import TopicPartition
+from aiokafka.errors import KafkaConnectionError, KafkaError, KafkaTimeoutError
+
+from kitwatch.errors import KitwatchError, UsageError
+from kitwatch.live.kafka.internals.admin import Admin
+from kitwatch.live.kafka.internals.client import Client
 from kitwatch.settings.kafka import KafkaSettings
 from kitwatch.settings.schema import Settings
 
-_CLOSED = "the broker hung up. Authentication may have failed, or it may expect TLS"
+Offsets: TypeAlias = dict[TopicPartition, int]
+T = TypeVar("T")
+
+_RETRY_SECONDS = 0.2
+_CLOSE_SECONDS = 1
+
+logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it logs every retry
 
 
 def client_options(settings: Settings) -> dict[str, Any]:
-    """aiokafka and kafka-python give these the same names."""
     kafka = settings.kafka
     options: dict[str, Any] = {"bootstrap_servers": _servers(settings.brokers or ""), "client_id": "kitwatch"}
     protocol = "SSL" if kafka.tls else "PLAINTEXT"
@@ -27,34 +39,54 @@ def client_options(settings: Settings) -> dict[str, Any]:
     return options | {"security_protocol": protocol}
 
 
-class ClientLog(logging.Handler):
-    """Takes the clients' own logs, which repeat every retry, and keeps why connecting failed.
-
-    kafka-python reports a refused password or certificate only there; what it raises is a time-out.
-    """
-
-    def __init__(self) -> None:
-        super().__init__(logging.ERROR)
-        self.failure = ""
-        for name in ("kafka", "aiokafka"):
-            logger = logging.getLogger(name)
-            logger.handlers, logger.propagate = [self], False
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if isinstance(record.args, tuple) and re.search("Connection (failed|lost)", str(record.msg)):
-            cause = describe(record.args[-1])
-            # kafka-python loses a refusal that arrives together with the closing of the connection.
-            cause = _CLOSED if re.search("socket disconnected|reset by peer|Broken pipe", cause) else cause
-            self.failure = max(cause, self.failure, key=_how_telling)
-
-
-def _how_telling(failure: str) -> tuple[bool, ...]:
-    """Retries fail in several ways, and the last one may always time out."""
-    refusal = re.search("Sasl|SSL", failure) is not None and "KafkaTimeoutError" not in failure
-    return refusal, failure == _CLOSED, "KafkaTimeoutError" not in failure and bool(failure), bool(failure)
+@asynccontextmanager
+async def open_admin(settings: Settings) -> AsyncIterator[Admin]:
+    """A process's first contact, and so the one that gives up: the address or a password may be wrong."""
+    client = Client(**client_options(settings))
+    try:
+        try:
+            await asyncio.wait_for(patiently(client.bootstrap), settings.kafka.connect_timeout.seconds)
+        except TimeoutError:
+            cause = describe(client.failure) if client.failure else "no answer"
+            if isinstance(client.failure, KafkaConnectionError):
+                cause = "the broker hung up. Authentication may have failed, or it may expect TLS"
+            raise KitwatchError(
+                f"cannot connect to Kafka at {settings.brokers}: {cause}. "
+                "Check the address, and the TLS and SASL settings under `kafka`"
+            ) from None
+        yield Admin(client)
+    finally:
+        await close(client.close())
 
 
-def describe(error: object) -> str:
+def will_pass(error: BaseException) -> bool:
+    """Whether waiting can cure it."""
+    return isinstance(error, TimeoutError | KafkaTimeoutError) or getattr(error, "retriable", False)
+
+
+async def patiently(attempt: Callable[[], Awaitable[T]]) -> T:
+    while True:
+        try:
+            return await attempt()
+        except KafkaError as error:
+            if not will_pass(error):
+                raise
+        await asyncio.sleep(_RETRY_SECONDS)
+
+
+_closing: set[asyncio.Task[None]] = set()
+
+
+async def close(closing: Coroutine[Any, Any, None]) -> None:
+    """A client can take for ever to close while its broker is away, so it is left to finish on its own."""
+    task = asyncio.create_task(closing)
+    _closing.add(task)
+    task.add_done_callback(_closing.discard)
+    task.add_done_callback(lambda done: done.cancelled() or done.exception())
+    await asyncio.wait([task], timeout=_CLOSE_SECONDS)
+
+
+def describe(error: BaseException) -> str:
     text, name = str(error), type(error).__name__
     return text if name in text else f"{name}: {text}".removesuffix(": ")
 

@@ -10,18 +10,20 @@ from typing import Any
 
 from aiokafka import TopicPartition
 
-from kitwatch.engine.flow import STAGES, Flow, Transaction, input_streams
-from kitwatch.engine.stage import EVENTS, Placement
+from kitwatch.engine.flow import Flow, Transaction, input_streams
+from kitwatch.engine.stage import Placement
 from kitwatch.errors import KitwatchError
 from kitwatch.live.clock import sweep_interval, wall_clock
-from kitwatch.live.kafka.internals.app import App, Batch
-from kitwatch.live.kafka.partitioning import homes
+from kitwatch.live.kafka.clients import Offsets
+from kitwatch.live.kafka.internals.app import App, Delivery
+from kitwatch.live.kafka.partitioning import partitions_of
 from kitwatch.live.kafka.pieces import Piece, batches
-from kitwatch.live.kafka.reader import Offsets, open_reader
+from kitwatch.live.kafka.producer import Record
+from kitwatch.live.kafka.reader import open_reader
 from kitwatch.live.kafka.restoring import POSITION_KEY, check_input, encode_position, restore, stored_position
 from kitwatch.live.kafka.table import Shard
 from kitwatch.live.kafka.topics import Topics
-from kitwatch.live.kafka.transactions import Record, Writer, open_writer
+from kitwatch.live.kafka.transactions import Writer, open_writer
 from kitwatch.live.kafka.watermark import processed_until
 from kitwatch.model.columns import Mask
 from kitwatch.model.times import SECOND
@@ -37,15 +39,15 @@ log = logging.getLogger(__name__)
 
 
 class PartitionWorker:
-    """Fences, restores, then commits one transaction at a time over all batches that have piled up."""
+    """Fences, restores, then commits one transaction at a time over all input that has piled up."""
 
-    def __init__(self, partition: int, shard: Shard, topics: Topics, settings: Settings) -> None:
+    def __init__(self, partition: int, shards: dict[str, Shard], topics: Topics, settings: Settings) -> None:
+        """`shards` has this partition's rows by table."""
         self.partition = partition
         self._topics = topics
         self._settings = settings
-        self._stages = STAGES
-        #: By table.
-        self._shards = {STAGES[0].table: shard}
+        self._stages = topics.stages
+        self._shards = shards
         #: The stream that each input carries.
         self._streams = {self._own(stream): stream for stream in input_streams(self._stages)}
         self.inputs = list(self._streams)
@@ -56,8 +58,8 @@ class PartitionWorker:
         #: The offsets that the group has been told, and when.
         self._told: Offsets = {}
         self._told_at = 0.0
-        self.engine: Flow | None = None
-        self._inbox: deque[Batch] = deque()
+        self.flow: Flow | None = None
+        self._inbox: deque[Delivery] = deque()
         self._wake = asyncio.Event()
         self._released = False
         # Each has one writing thread: the consumer's and the app's.
@@ -66,11 +68,11 @@ class PartitionWorker:
     def wants_more(self) -> bool:
         return not self._released and self._fetched_bytes - self._taken_bytes < _WAITING_BYTES
 
-    def fetched(self, batch: Batch) -> None:
-        self._fetched_bytes += batch.piece.weight
+    def fetched(self, delivery: Delivery) -> None:
+        self._fetched_bytes += delivery.piece.weight
 
-    def deliver(self, batch: Batch) -> None:
-        self._inbox.append(batch)
+    def deliver(self, delivery: Delivery) -> None:
+        self._inbox.append(delivery)
         self._wake.set()
 
     def release(self) -> None:
@@ -94,8 +96,8 @@ class PartitionWorker:
             stored = stored_position(tables[self._stages[0].table].get(POSITION_KEY), self.inputs)
             position = check_input(stored, starts, ends, settings.kafka.accept_lost_input)
             flow = Flow(self._stages, tables, settings, Placement(self._owns, room))
-            self.engine, self.committed, self.committed_at = flow, position, time.time()
-            # The former owner may have died before it told the group.
+            self.flow, self.committed, self.committed_at = flow, position, time.time()
+            # The former worker may have died before it told the group.
             self._told = {} if any(position.values()) else position
             seconds = time.monotonic() - started
             log.info("partition %d: took over %d kits in %.1f s", self.partition, flow.kits_held, seconds)
@@ -187,7 +189,7 @@ class PartitionWorker:
         for stream, records in transaction.output.items():
             own = self._own(stream)
             if own in self._streams:
-                numbers = homes([key or b"" for key, _ in records], self._topics.partitions).tolist()
+                numbers = partitions_of([key or b"" for key, _ in records], self._topics.partitions).tolist()
                 for number, record in zip(numbers, records, strict=True):
                     placed[own._replace(partition=number)].append(record)
             else:
@@ -196,12 +198,11 @@ class PartitionWorker:
         return {**rows, **placed}
 
     def _own(self, stream: str) -> TopicPartition:
-        topic = self._topics.events if stream == EVENTS else f"{self._settings.name}.{stream}"
-        return TopicPartition(topic, self.partition)
+        return TopicPartition(self._topics.of(stream), self.partition)
 
     def _changelog(self, table: str) -> TopicPartition:
-        return self._own(f"{table}-changelog")
+        return TopicPartition(self._topics.changelog_of(table), self.partition)
 
     def _owns(self, keys: list[bytes]) -> Mask:
-        owned: Mask = homes(keys, self._topics.partitions) == self.partition
+        owned: Mask = partitions_of(keys, self._topics.partitions) == self.partition
         return owned

@@ -10,14 +10,14 @@ _SEED, _MIX = 0x9747B28C, np.uint32(0x5BD1E995)
 _FEW = 20
 
 
-def home(key: bytes, partitions: int) -> int:
+def partition_of(key: bytes, partitions: int) -> int:
     return int((murmur2(key) & 0x7FFFFFFF) % partitions)
 
 
-def homes(keys: Sequence[bytes], partitions: int) -> NDArray[np.uint32]:
-    """`home` for many keys at once, which takes a twentieth off a busy worker's time."""
+def partitions_of(keys: Sequence[bytes], partitions: int) -> NDArray[np.uint32]:
+    """`partition_of` for many keys at once, which takes a twentieth off a busy worker's time."""
     if len(keys) < _FEW:
-        return np.array([home(key, partitions) for key in keys], np.uint32)
+        return np.array([partition_of(key, partitions) for key in keys], np.uint32)
     lengths = np.fromiter(map(len, keys), np.uint32)
     width = int(lengths.max()) // 4 + 1
     words = np.array(keys, f"S{4 * width}").view("<u4").reshape(-1, width)
@@ -31,3 +31,6 @@ def homes(keys: Sequence[bytes], partitions: int) -> NDArray[np.uint32]:
     state = (state ^ state >> 13) * _MIX
     found: NDArray[np.uint32] = ((state ^ state >> 15) & 0x7FFFFFFF) % partitions
     return found
+
+
+home = partition_of

@@ -1,18 +1,19 @@
 """The pipeline on Kafka: a worker, a monitor, or both in one process."""
 
 import asyncio
-import threading
-from concurrent.futures import Future
+import logging
 from typing import Any
 
-from aiokafka import AIOKafkaProducer
-from aiokafka.errors import KafkaError
+from aiokafka import TopicPartition
+from aiokafka.errors import KafkaError, MessageSizeTooLargeError
 
+from kitwatch.engine.flow import STAGES, Stages
 from kitwatch.errors import KitwatchError
 from kitwatch.live.kafka.clients import client_options, describe
 from kitwatch.live.kafka.feed import Feed
-from kitwatch.live.kafka.reader import close, open_reader
-from kitwatch.live.kafka.topics import MAX_RECORD_BYTES, Topics, prepare_topics, topic_names
+from kitwatch.live.kafka.producer import Producer
+from kitwatch.live.kafka.reader import open_reader
+from kitwatch.live.kafka.topics import RECOMMENDATIONS, Topics, prepare_topics
 from kitwatch.live.kafka.transactions import COMMIT_SECONDS
 from kitwatch.live.kafka.worker import Worker
 from kitwatch.live.monitor.monitor import Monitor
@@ -20,19 +21,19 @@ from kitwatch.live.pipeline import Pipeline
 from kitwatch.reports.source import Health
 from kitwatch.settings.schema import Settings
 
-#: A steady feed always has a few records under way.
-_SMALL_LAG = 2_000
+log = logging.getLogger(__name__)
 
 
 class OnKafka(Pipeline):
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, stages: Stages = STAGES) -> None:
         super().__init__(settings)
+        self._stages = stages
         self._options = client_options(settings)
         self._worker: Worker | None = None
         self._feed: Feed | None = None
 
     async def run(self) -> None:
-        topics = await self._prepare_topics()
+        topics = self._topics = await prepare_topics(self.settings, self._stages)
         async with asyncio.TaskGroup() as tasks:
             if self.settings.role != "monitor":
                 self._worker = Worker(self.settings, topics)
@@ -55,20 +56,6 @@ class OnKafka(Pipeline):
     async def kit(self, kit: str) -> dict[str, Any] | None:
         return None if self._feed is None else await self._feed.kit(kit)
 
-    async def _prepare_topics(self) -> Topics:
-        """On a thread that nobody waits for at exit: a signal must not have to outlast a time-out."""
-        prepared: Future[Topics] = Future()
-        prepared.set_running_or_notify_cancel()
-
-        def prepare() -> None:
-            try:
-                prepared.set_result(prepare_topics(self.settings))
-            except Exception as error:
-                prepared.set_exception(error)
-
-        threading.Thread(target=prepare, name="topics", daemon=True).start()
-        return await asyncio.wrap_future(prepared)
-
     async def _run_monitor(self, topics: Topics) -> None:
         monitor = self.monitor = Monitor(self.settings, self.clock, topics.identity)
         try:
@@ -85,14 +72,14 @@ class OnKafka(Pipeline):
             ) from None
 
     async def _publish_recommendation(self, key: bytes, event: bytes) -> None:
-        producer = AIOKafkaProducer(**self._options, acks="all", max_request_size=MAX_RECORD_BYTES)
+        topic, codec = self._topics.of(RECOMMENDATIONS), self.settings.kafka.compression
         try:
-            async with asyncio.timeout(COMMIT_SECONDS):
-                await producer.start()
-                await producer.send_and_wait(topic_names(self.settings).recommendations, event, key)
-        finally:
-            await close(producer)
-
-    def _caught_up(self) -> bool:
-        health = self.health()
-        return not health.waiting and sum(health.lag.values()) < _SMALL_LAG
+            async with (
+                asyncio.timeout(COMMIT_SECONDS),
+                Producer(self._options, codec, len(event)) as producer,
+            ):
+                await producer.store({TopicPartition(topic, 0): [(key, event)]})
+        except MessageSizeTooLargeError:
+            log.warning(
+                "the recommendation is served, but too large for %s: raise its max.message.bytes", topic
+            )

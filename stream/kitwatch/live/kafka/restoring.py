@@ -8,7 +8,8 @@ from aiokafka import TopicPartition
 
 from kitwatch.engine.rows import FORMAT_VERSION, check_version
 from kitwatch.errors import KitwatchError
-from kitwatch.live.kafka.reader import Offsets, Reader
+from kitwatch.live.kafka.clients import Offsets
+from kitwatch.live.kafka.reader import Reader
 from kitwatch.live.kafka.table import Shard
 from kitwatch.live.kafka.topics import REPROCESS
 
@@ -38,7 +39,7 @@ async def restore(reader: Reader, changelog: TopicPartition, start: int, end: in
     starts, ends = {changelog: start}, {changelog: end}
     held, shard.read_until = shard.read_until, None
     if not held or not await _nothing_after(reader, changelog, held, ends):
-        # Rows that another owner deleted meanwhile may have left no trace in a compacted log: start afresh.
+        # Rows that another worker deleted meanwhile may have left no trace in a compacted log: start afresh.
         rows = shard.rows = {}
         reader.seek(starts)
         async for _, records in reader.until(ends):

@@ -1,4 +1,4 @@
-"""The store of the Faust table that holds the kits."""
+"""The store of a stage's Faust table."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -16,10 +16,10 @@ class Shard:
     read_until: int | None = 0
 
 
-class KitRows(Store):  # type: ignore[type-arg]
+class ShardStore(Store):  # type: ignore[type-arg]
     """A key is (partition, row key). Stock stores mix all partitions and keep rows after a revoke.
 
-    Rows are written through a partition's engine, whose transaction also carries them to the changelog.
+    Rows are written through a partition's flow, whose transaction also carries them to the changelog.
     """
 
     def __post_init__(self) -> None:
@@ -41,6 +41,6 @@ class KitRows(Store):  # type: ignore[type-arg]
         self.shards = {}
 
     def _refuse(self, *_: Any, **__: Any) -> Any:
-        raise TypeError("kits change only through a partition's engine and its changelog")
+        raise TypeError("rows change only through a partition's flow and its changelog")
 
     __setitem__ = __delitem__ = apply_changelog_batch = backup_partition = restore_backup = _refuse

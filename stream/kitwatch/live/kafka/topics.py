@@ -1,97 +1,120 @@
 """The topics of one deployment: their names, and creating and checking them."""
 
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+import asyncio
+import logging
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
-from kafka import KafkaAdminClient
-from kafka.admin import ConfigResource
-from kafka.errors import KafkaError, TopicAlreadyExistsError, UnknownTopicOrPartitionError, for_code
+from aiokafka.errors import (
+    InvalidConfigurationError,
+    InvalidReplicationFactorError,
+    KafkaError,
+    PolicyViolationError,
+    UnknownTopicOrPartitionError,
+)
 
+from kitwatch.engine.flow import STAGES, Stages, input_streams
+from kitwatch.engine.join import KIT_DELAYS, REJECTED, Join
+from kitwatch.engine.stage import EVENTS
 from kitwatch.errors import KitwatchError
-from kitwatch.live.kafka.clients import ClientLog, client_options, describe
-from kitwatch.live.kafka.manifest import Manifest, first_manifest
-from kitwatch.model.limits import MAX_EVENT_BYTES
+from kitwatch.live.kafka.clients import client_options, describe, open_admin, patiently
+from kitwatch.live.kafka.internals.admin import Admin, Topic
+from kitwatch.live.kafka.manifest import NO_ID, Manifest, propose_manifest, read_manifest
 from kitwatch.settings.schema import Settings
 
-#: Room for the kit-delay event of the largest kit, with the outcome that it replaces.
-MAX_RECORD_BYTES = 64 << 20
-#: Above the limit for an event, so that an oversized one gets far enough to be rejected with a reason.
-MAX_INPUT_BYTES = 2 * MAX_EVENT_BYTES
-REPROCESS = "Reprocess under a new --name (see docs/guarantees.md)"
+RECOMMENDATIONS = "recommendations"
+REPROCESS = "Reprocess under a new --name, with --input-topic naming the present input topic"
 
-_KEEP = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
-_MONTH = {"cleanup.policy": "delete", "retention.ms": str(30 * 86_400_000)}
-_LARGE = {"max.message.bytes": str(MAX_RECORD_BYTES)}
+#: The most that the hosted services allow. It is above the limit for an event, so that an oversized one gets
+#: far enough to be rejected with a reason.
+_MESSAGE_BYTES = 8 << 20
+_REPLICAS = 3
+_PREPARE_SECONDS = 60
+
 _NO_COMPACTION = {"cleanup.policy": "delete"}
+_COMPACTION = {"cleanup.policy": "compact"}
+_KEEP = _NO_COMPACTION | {"retention.ms": "-1", "retention.bytes": "-1"}
+_MONTH = _NO_COMPACTION | {"retention.ms": str(30 * 86_400_000)}
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Topics:
+    name: str
+    #: The input topic, which may be another deployment's.
     events: str
-    #: Events that came in on the wrong partition for their kit, sent on to the right one.
-    rerouted: str
-    changelog: str
-    kit_delays: str
-    rejected: str
-    recommendations: str
-    manifest: str
+    stages: Stages
     partitions: int = 0
-    #: Differs whenever the kit-delay topic is another one, even under the same name.
+    #: Differs whenever the kit-delay topic is another one, even under the same name, if it has an id.
     identity: str = ""
     #: The largest key and value, together, that is sure to fit in every topic that a worker writes.
     max_record_bytes: int = 0
+    #: The same for the input topic.
+    max_input_bytes: int = 0
+
+    def of(self, stream: str) -> str:
+        return self.events if stream == EVENTS else f"{self.name}.{stream}"
+
+    def changelog_of(self, table: str) -> str:
+        return self.of(f"{table}-changelog")
 
     @property
-    def inputs(self) -> tuple[str, str]:
-        return self.events, self.rerouted
+    def inputs(self) -> list[str]:
+        """What a worker reads, in the order in which records pass through."""
+        return [self.of(stream) for stream in input_streams(self.stages)]
+
+    @property
+    def changelogs(self) -> list[str]:
+        return [self.changelog_of(stage.table) for stage in self.stages]
+
+    @property
+    def outputs(self) -> list[str]:
+        """What a worker writes."""
+        streams = dict.fromkeys(stream for stage in self.stages for stream in stage.outputs)
+        return [*self.changelogs, *map(self.of, streams)]
+
+    @property
+    def changelog(self) -> str:
+        """Of the kits."""
+        return self.changelog_of(Join.table)
+
+    @property
+    def kit_delays(self) -> str:
+        return self.of(KIT_DELAYS)
 
 
-def topic_names(settings: Settings) -> Topics:
-    suffixes = ("rerouted", "kits-changelog", "kit-delays", "rejected", "recommendations", "manifest")
-    events = settings.kafka.input_topic or f"{settings.name}.events"
-    return Topics(events, *(f"{settings.name}.{suffix}" for suffix in suffixes))  # type: ignore[arg-type]
+class _Kind(NamedTuple):
+    """What a topic holds, and so how it is kept."""
+
+    #: Those of a new topic.
+    configs: dict[str, str]
+    #: Those without which figures would be wrong, and why.
+    needs: dict[str, str]
+    reason: str = ""
 
 
-def prepare_topics(settings: Settings) -> Topics:
+_INPUT = _Kind(_KEEP, _NO_COMPACTION, "compaction keeps only the last event of each kit")
+_HOP = _INPUT._replace(configs=_MONTH)
+_CHANGELOG = _Kind(_COMPACTION, _COMPACTION, "it holds the only copy of a table")
+_RESULT = _Kind(_KEEP, _KEEP, "every figure is rebuilt from it")
+_MANIFEST = _Kind(_KEEP, _KEEP, "it must last as long as the deployment")
+#: For people and other systems. kitwatch never reads it, so it may be deleted.
+_NOTICE = _Kind(_MONTH, {})
+
+
+async def prepare_topics(settings: Settings, stages: Stages = STAGES) -> Topics:
     """Create the topics that are missing, and refuse those on which results could not be exact."""
-    topics, options = topic_names(settings), client_options(settings)
-    with _admin(settings, options) as admin:
-        single = {topics.manifest: _KEEP, topics.recommendations: _MONTH | _LARGE}
-        _create(admin, settings, single, 1)
-        manifest = first_manifest(options, topics.manifest)
-        if manifest is not None:
-            _check_same_topics(manifest, topics, _describe(admin, list(manifest.topic_ids)))
-
-        events = {topics.events: _KEEP | {"max.message.bytes": str(MAX_INPUT_BYTES)}}
-        _create(admin, settings, events, settings.kafka.partitions)
-        partitions = len(_describe(admin, [topics.events])[topics.events]["partitions"])
-        partitioned = {
-            topics.rerouted: _MONTH | _LARGE,
-            topics.changelog: {"cleanup.policy": "compact", "segment.bytes": str(128 << 20)} | _LARGE,
-            topics.kit_delays: _KEEP | _LARGE,
-            topics.rejected: _MONTH | _LARGE,
-        }
-        _create(admin, settings, partitioned, partitions)
-        found = _describe(admin, [topics.events, *partitioned])
-        _check_configs(admin, topics)
-        resources = [ConfigResource("topic", name) for name in partitioned]
-        configs = admin.describe_configs(resources, config_filter="all")["topic"].values()
-        room = min(_room(int(config["max.message.bytes"]["value"])) for config in configs)
-    for name, topic in found.items():
-        check_partitions(name, len(topic["partitions"]), manifest.partitions if manifest else partitions)
-    ids = {name: str(topic.get("topic_id")) for name, topic in found.items() if name != topics.rejected}
-    if manifest is None:
-        manifest = first_manifest(options, topics.manifest, proposal=Manifest(partitions, ids))
-        assert manifest is not None
-        _check_same_topics(manifest, topics, found)
-    return replace(topics, partitions=partitions, identity=ids[topics.kit_delays], max_record_bytes=room)
-
-
-def _room(max_message_bytes: int) -> int:
-    """The limit is on a batch as it is sent: with its headers, and grown if it would not compress."""
-    return max_message_bytes - max_message_bytes // 32 - 256
+    try:
+        async with open_admin(settings) as admin, asyncio.timeout(_PREPARE_SECONDS):
+            events = settings.kafka.input_topic or f"{settings.name}.{EVENTS}"
+            return await _prepare(admin, settings, Topics(settings.name, events, stages))
+    except TimeoutError:
+        cause = f"not done after {_PREPARE_SECONDS} s. A partition may be offline, or short of replicas"
+    except KafkaError as error:
+        cause = describe(error)
+    raise KitwatchError(f"cannot prepare the topics {settings.name}.*: {cause}")
 
 
 def check_partitions(topic: str, found: int, expected: int) -> None:
@@ -102,74 +125,105 @@ def check_partitions(topic: str, found: int, expected: int) -> None:
         )
 
 
-@contextmanager
-def _admin(settings: Settings, options: dict[str, Any]) -> Iterator[KafkaAdminClient]:
-    client_log = ClientLog()
-    try:
-        admin = KafkaAdminClient(**options, bootstrap_timeout_ms=settings.kafka.connect_timeout // 1000)
-    except KafkaError as error:
-        raise KitwatchError(
-            f"cannot connect to Kafka at {settings.brokers}: {client_log.failure or describe(error)}. "
-            "Check the address, and the TLS and SASL settings under `kafka`"
-        ) from None
-    try:
-        with closing(admin):
-            yield admin
-    except KafkaError as error:
-        raise KitwatchError(f"cannot prepare the topics {settings.name}.*: {describe(error)}") from None
+async def _prepare(admin: Admin, settings: Settings, topics: Topics) -> Topics:
+    options, manifest_topic = client_options(settings), topics.of("manifest")
 
+    async def ensure(kinds: dict[str, _Kind], partitions: int) -> dict[str, Topic]:
+        return await patiently(partial(_ensure, admin, kinds, partitions, settings.kafka.replication))
 
-def _describe(admin: KafkaAdminClient, names: list[str]) -> dict[str, dict[str, Any]]:
-    """Those of the topics that exist."""
-    missing = UnknownTopicOrPartitionError.errno
-    found = {topic["name"]: topic for topic in admin.describe_topics(names) if topic["error_code"] != missing}
+    found = await ensure({manifest_topic: _MANIFEST, topics.of(RECOMMENDATIONS): _NOTICE}, 1)
+    if manifest := await read_manifest(options, manifest_topic):
+        _check_same_topics(manifest, topics, await patiently(partial(admin.describe, manifest.topic_ids)))
+    found |= await ensure({topics.events: _INPUT}, settings.kafka.partitions)
+    partitions = manifest.partitions if manifest else found[topics.events].partitions
+    kinds = {name: _HOP if name in topics.inputs else _RESULT for name in topics.outputs}
+    kinds |= dict.fromkeys(topics.changelogs, _CHANGELOG) | {topics.of(REJECTED): _NOTICE}
+    found |= await ensure(kinds, partitions)
+
+    for name in (topics.events, *kinds):
+        check_partitions(name, found[name].partitions, partitions)
+    ids = {name: found[name].id or NO_ID for name in (topics.events, *kinds) if kinds.get(name) != _NOTICE}
+    while manifest is None:
+        await propose_manifest(options, manifest_topic, Manifest(partitions, ids))
+        manifest = await read_manifest(options, manifest_topic)
+    _check_same_topics(manifest, topics, found)
     for name, topic in found.items():
-        if topic["error_code"]:
-            raise KitwatchError(f"cannot use the topic {name}: {for_code(topic['error_code']).__name__}")
+        if weakness := _weakness(topic, admin.brokers):
+            log.warning("one broker's death could lose records of the topic %s: it has %s", name, weakness)
+    return replace(
+        topics,
+        partitions=partitions,
+        identity=ids[topics.kit_delays],
+        max_record_bytes=min(_max_record_bytes(found[name]) for name in topics.outputs),
+        max_input_bytes=_max_record_bytes(found[topics.events]),
+    )
+
+
+async def _ensure(
+    admin: Admin, kinds: dict[str, _Kind], partitions: int, replicas: int | None
+) -> dict[str, Topic]:
+    found = await admin.describe(kinds)
+    missing = [name for name in kinds if name not in found]
+    for name in missing:
+        await _create(admin, name, kinds[name].configs, partitions, replicas)
+    if missing and len(found := await admin.describe(kinds)) < len(kinds):
+        raise UnknownTopicOrPartitionError  # that broker has yet to hear of it
+    for name, (_, needs, reason) in kinds.items():
+        for key, wanted in needs.items():
+            if (value := found[name].configs.get(key)) != wanted:
+                raise KitwatchError(f"the topic {name} has {key}={value}, but needs {key}={wanted}: {reason}")
     return found
 
 
-def _create(
-    admin: KafkaAdminClient, settings: Settings, configs: dict[str, dict[str, str]], partitions: int
+async def _create(
+    admin: Admin, name: str, configs: dict[str, str], partitions: int, asked: int | None
 ) -> None:
-    existing = _describe(admin, list(configs))
-    shape = {"num_partitions": partitions, "replication_factor": settings.kafka.replication or -1}
-    new = {name: {**shape, "configs": config} for name, config in configs.items() if name not in existing}
-    if not new:
-        return
-    for result in admin.create_topics(new, raise_errors=False)["topics"]:
-        if result["error_code"] not in (0, TopicAlreadyExistsError.errno):  # another worker may be first
-            cause = result.get("error_message") or for_code(result["error_code"]).__name__
-            raise KitwatchError(f"cannot create the topic {result['name']}: {cause}")
-    admin.wait_for_topics(list(new))
+    """Asks for less until the cluster agrees. It counts brokers that are down, which a client cannot see."""
+    replicas = asked or _REPLICAS
+    wishes = {"max.message.bytes": str(_MESSAGE_BYTES), "min.insync.replicas": "2"}
+    if configs == _COMPACTION:
+        wishes["segment.bytes"] = str(128 << 20)  # the newest segment is never compacted
+    while True:
+        if replicas < 3 and "min.insync.replicas" in wishes:
+            wishes["min.insync.replicas"] = "1"  # or writing would stop with any one broker
+        try:
+            return await admin.create(name, partitions, replicas, configs | wishes)
+        except InvalidReplicationFactorError:
+            if asked or replicas == 1:
+                raise
+            replicas -= 1
+        except (InvalidConfigurationError, PolicyViolationError) as refusal:
+            if not wishes:
+                raise
+            # A hosted service keeps some settings to itself, and may or may not say which.
+            del wishes[next((key for key in wishes if key in str(refusal)), list(wishes)[-1])]
 
 
-def _check_same_topics(manifest: Manifest, topics: Topics, found: dict[str, dict[str, Any]]) -> None:
+def _max_record_bytes(topic: Topic) -> int:
+    """The limit is on a batch as it is sent: with its headers, and grown if it would not compress."""
+    limit = int(topic.configs.get("max.message.bytes") or 1_000_000)
+    return max(0, limit - limit // 32 - 256)
+
+
+def _weakness(topic: Topic, brokers: int) -> str | None:
+    """Of those that this cluster could do without."""
+    if topic.replicas == 1:
+        return "a partition with a single replica; reassign it to more" if brokers > 1 else None
+    if topic.replicas > 2 and topic.configs.get("min.insync.replicas") == "1":
+        return "min.insync.replicas=1; set it to 2"
+    if topic.configs.get("unclean.leader.election.enable") == "true":
+        return "unclean.leader.election.enable=true; set it to false"
+    return None
+
+
+def _check_same_topics(manifest: Manifest, topics: Topics, found: dict[str, Topic]) -> None:
     if topics.events not in manifest.topic_ids:
         raise KitwatchError(
             f"this deployment was not built from the input topic {topics.events}. {REPROCESS}"
         )
     for name, topic_id in manifest.topic_ids.items():
-        if name not in found or str(found[name].get("topic_id")) != topic_id:
+        if name not in found or (topic_id != NO_ID and found[name].id not in (topic_id, None)):
             raise KitwatchError(
                 f"the topic {name} has been deleted since this deployment began, so the others no longer "
-                f"match it. {REPROCESS}, or delete all of its topics, {topics.manifest} included"
+                f"match it. {REPROCESS}, or delete all of its topics, {topics.of('manifest')} included"
             )
-
-
-def _check_configs(admin: KafkaAdminClient, topics: Topics) -> None:
-    required = {
-        topics.events: (_NO_COMPACTION, "compaction keeps only the last event of each kit"),
-        topics.rerouted: (_NO_COMPACTION, "compaction keeps only the last event of each kit"),
-        topics.changelog: ({"cleanup.policy": "compact"}, "it holds the only copy of the kits"),
-        topics.kit_delays: (_KEEP, "every figure is rebuilt from it"),
-        topics.manifest: (_KEEP, "it must last as long as the deployment"),
-    }
-    resources = [ConfigResource("topic", name) for name in required]
-    found = admin.describe_configs(resources, config_filter="all")["topic"]
-    for name, (configs, reason) in required.items():
-        for key, wanted in configs.items():
-            if key not in found[name]:
-                raise KitwatchError(f"cannot read the settings of the topic {name}: grant DescribeConfigs")
-            if (value := found[name][key]["value"]) != wanted:
-                raise KitwatchError(f"the topic {name} has {key}={value}, but needs {key}={wanted}: {reason}")

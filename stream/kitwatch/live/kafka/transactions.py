@@ -1,86 +1,74 @@
 """The one writer of a partition's output."""
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Iterable, Mapping, Sequence
-from contextlib import asynccontextmanager
-from typing import Any, TypeAlias
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import AsyncExitStack, asynccontextmanager
+from typing import Any
 
-from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka.errors import ProducerFenced
 
-from kitwatch.live.kafka.internals.producers import transaction_failure
-from kitwatch.live.kafka.reader import REQUEST_TIMEOUT_MS, Offsets, close
-
-Record: TypeAlias = tuple[bytes | None, bytes | None]
+from kitwatch.live.kafka.clients import Offsets
+from kitwatch.live.kafka.internals.producers import epoch, transaction_failure
+from kitwatch.live.kafka.producer import Producer, Records
 
 COMMIT_SECONDS = 20
 #: After this the broker aborts the transaction of a worker that died and that nobody replaced.
 _TRANSACTION_TIMEOUT_MS = 30_000
-_BATCH_BYTES = 1 << 20
 
 
 class Writer:
-    def __init__(self, producer: AIOKafkaProducer, group: str) -> None:
+    def __init__(self, producer: Producer, restart: Callable[[], Awaitable[Producer]], group: str) -> None:
         self._producer = producer
+        self._restart = restart
         self._group = group
 
-    async def commit(self, records: Mapping[TopicPartition, Iterable[Record]], consumed: Offsets) -> Offsets:
+    async def commit(self, records: Records, consumed: Offsets) -> Offsets:
         """Write all of it or none. Returns, for each partition written, the offset after its last record.
 
         After an error nobody knows which it was, and the writer must not be used again.
         """
-        batches = {partition: built for partition, some in records.items() if (built := self._batches(some))}
+        producer, kafka = self._producer, self._producer.kafka
+        batches = producer.batches(records)
         try:
             async with asyncio.timeout(COMMIT_SECONDS):
-                return await self._transact(batches, consumed)
+                await kafka.begin_transaction()
+                offsets = [kafka.send_offsets_to_transaction(consumed, self._group)] if consumed else []
+                # aiokafka would commit although a batch had failed, so every result is awaited first.
+                ends = await asyncio.gather(*map(producer.send, batches, batches.values()), *offsets)
+                await kafka.commit_transaction()
         except Exception as error:
             # A producer that was fenced between two steps says only that the next is out of order.
-            raise transaction_failure(self._producer) or error from None
-
-    async def _transact(self, batches: Mapping[TopicPartition, Sequence[Any]], consumed: Offsets) -> Offsets:
-        producer = self._producer
-        await producer.begin_transaction()
-        # aiokafka would commit although a batch had failed, so every result is awaited first.
-        sends: list[Awaitable[Any]] = [self._send(partition, built) for partition, built in batches.items()]
-        if consumed:
-            sends.append(producer.send_offsets_to_transaction(consumed, self._group))
-        ends = await asyncio.gather(*sends)
-        await producer.commit_transaction()
+            raise transaction_failure(kafka) or error from None
+        if kafka.client.has_stray_request:
+            await asyncio.wait_for(self._fence_strays(), COMMIT_SECONDS)
         return dict(zip(batches, ends, strict=False))
 
-    def _batches(self, records: Iterable[Record]) -> list[Any]:
-        batches = [self._producer.create_batch()]
-        append = batches[-1].append
-        for key, value in records:
-            if append(key=key, value=value, timestamp=None) is None:
-                batches.append(self._producer.create_batch())
-                append = batches[-1].append
-                append(key=key, value=value, timestamp=None)  # an empty batch takes a record of any size
-        return [batch for batch in batches if batch.record_count()]
+    async def _fence_strays(self) -> None:
+        """A request names its epoch but not its transaction, so a late EndTxn would commit half of the next.
 
-    async def _send(self, partition: TopicPartition, batches: Sequence[Any]) -> int:
-        sends = [
-            await self._producer.send_batch(b, partition.topic, partition=partition.partition)
-            for b in batches
-        ]
-        stored = await asyncio.gather(*sends)
-        return int(stored[-1].offset + batches[-1].record_count())
+        A late offset commit would undo the next one's, and a late Produce has it refused.
+        A new producer has a new epoch. If that is the very next one, no other writer has come between.
+        """
+        producer_id, before = epoch(self._producer.kafka)
+        self._producer = await self._restart()
+        if epoch(self._producer.kafka) != (producer_id, before + 1):
+            raise ProducerFenced
 
 
 @asynccontextmanager
 async def open_writer(
-    options: dict[str, Any], group: str, partition: int, codec: str = "snappy", room: int = _BATCH_BYTES
+    options: dict[str, Any],
+    group: str,
+    partition: int,
+    codec: str,
+    max_record_bytes: int,
 ) -> AsyncIterator[Writer]:
     """Starting it fences the partition's former writer and settles any transaction that it left open."""
-    producer = AIOKafkaProducer(
-        **options,
-        transactional_id=f"{group}-{partition}",
-        transaction_timeout_ms=_TRANSACTION_TIMEOUT_MS,
-        request_timeout_ms=REQUEST_TIMEOUT_MS,
-        max_batch_size=min(room, _BATCH_BYTES),
-        compression_type=None if codec == "none" else codec,
-    )
-    try:
-        await producer.start()
-        yield Writer(producer, group)
-    finally:
-        await close(producer)
+    own = {"transactional_id": f"{group}-{partition}", "transaction_timeout_ms": _TRANSACTION_TIMEOUT_MS}
+    async with AsyncExitStack() as current:
+
+        async def restart() -> Producer:
+            await current.aclose()
+            return await current.enter_async_context(Producer(options | own, codec, max_record_bytes))
+
+        yield Writer(await restart(), restart, group)

@@ -19,7 +19,8 @@ _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.1, 5.0
 async def processed_until(options: dict[str, Any], group: str, topics: Topics) -> int:
     """Returns the time of the call, once the group has committed all that had come in by then."""
     called_at = wall_clock()
-    async with open_reader(options) as reader:
+    # The ends must lie beyond any open transaction, which holds back the committed records behind it.
+    async with open_reader(options, committed_only=False) as reader:
         # What one hop sends on is committed with its offsets, so the next hop's ends include it.
         for topic in topics.inputs:
             partitions = [TopicPartition(topic, number) for number in range(topics.partitions)]

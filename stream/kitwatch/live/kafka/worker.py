@@ -1,30 +1,32 @@
-"""The joining role: a Faust app whose table holds the kits of the partitions that it is given."""
+"""The joining role: a Faust app whose tables hold the rows of the partitions that it is given."""
 
 import asyncio
 import contextlib
 import logging
 import threading
 import time
-from collections import Counter
 from collections.abc import AsyncIterable
 from concurrent.futures import Future, InvalidStateError
 from typing import cast
 
-from aiokafka.errors import KafkaError, OffsetOutOfRangeError
+from aiokafka import TopicPartition
+from aiokafka.errors import KafkaError, OffsetOutOfRangeError, ProducerFenced
 
 from kitwatch.errors import KitwatchError
-from kitwatch.live.kafka.clients import client_options, describe
-from kitwatch.live.kafka.internals.app import App, Batch, BatchSchema, StoredTable
+from kitwatch.live.kafka.clients import client_options, describe, will_pass
+from kitwatch.live.kafka.internals.app import App, Delivery, DeliverySchema, StoredTable
 from kitwatch.live.kafka.partition_worker import PartitionWorker
-from kitwatch.live.kafka.reader import FETCH_WAIT_MS, REQUEST_TIMEOUT_MS, SILENT_SECONDS
+from kitwatch.live.kafka.reader import FETCH_WAIT_MS, SILENT_SECONDS
 from kitwatch.live.kafka.restoring import lost_input
-from kitwatch.live.kafka.table import KitRows
+from kitwatch.live.kafka.table import ShardStore
 from kitwatch.live.kafka.topics import Topics, check_partitions
 from kitwatch.reports.source import Health
 from kitwatch.settings.schema import Settings
 
-#: A partition whose transactions fail this often in a row has a fault that taking it over again cannot cure.
+#: A partition that is refused this often in a row has a fault that taking it over again cannot cure.
 _ATTEMPTS = 3
+#: A refusal that comes this long after the takeover is a new one, such as of an id that expired unused.
+_IDLE_SECONDS = 60
 _FINISH_SECONDS = 4
 _LEAVE_SECONDS = 1.5
 
@@ -38,9 +40,12 @@ class Worker:
         self._settings = settings
         self._topics = topics
         self._options = client_options(settings)
+        #: By table.
+        self._stores: dict[str, ShardStore] = {}
         #: None while the group is deciding.
-        self._owners: dict[PartitionWorker, asyncio.Task[None]] | None = None
-        self._failures: Counter[int] = Counter()
+        self._workers: dict[PartitionWorker, asyncio.Task[None]] | None = None
+        #: For each partition that has failed since it last committed, how often the brokers refused it.
+        self._refusals: dict[int, int] = {}
         self._stop: Future[None] = Future()
         self._ended: Future[None] = Future()
 
@@ -58,38 +63,41 @@ class Worker:
 
     def report(self, health: Health) -> None:
         """Called from another thread: it only reads."""
-        owners = self._owners
-        if owners is None:
+        workers = self._workers
+        if workers is None:
             health.waiting["worker"] = "joining the group"
             return
-        progress_at = time.time()
-        for owner in owners:
-            committed, found = owner.committed, self._app.progress(owner.inputs)
-            seen = [now for now in found if now is not None and now.stable_end is not None]
-            if owner.engine is None or len(seen) < len(found):
-                health.waiting["worker"] = f"restoring partition {owner.partition}"
-                continue
-            health.kits_held += owner.engine.kits_held
-            lag = sum(
-                max(0, (now.stable_end or 0) - committed[tp])
-                for tp, now in zip(owner.inputs, seen, strict=True)
-            )
-            health.lag["worker", owner.partition] = lag
-            answered_at = max(now.answered_at for now in seen)
-            progress_at = min(progress_at, owner.committed_at if lag else answered_at)
-            if time.time() - max(answered_at, owner.committed_at) > SILENT_SECONDS:
-                health.waiting["worker"] = "the broker does not answer"
-        if not any(owner.engine is None for owner in owners):
-            health.progress_at["worker"] = progress_at
+        progress_at = [self._report_on(worker, health) for worker in workers]
+        if all(progress_at):
+            health.progress_at["worker"] = min(progress_at, default=time.time())
+
+    def _report_on(self, worker: PartitionWorker, health: Health) -> float:
+        """Returns when it last committed or found nothing to do, or 0 until it is restored."""
+        number, committed, flow = worker.partition, worker.committed, worker.flow
+        found = zip(worker.inputs, self._app.progress(worker.inputs), strict=True)
+        seen = {tp: now for tp, now in found if now is not None and now.stable_end is not None}
+        if flow is None or len(seen) < len(worker.inputs):
+            health.waiting["worker"] = f"restoring partition {number}"
+            return 0
+        health.kits_held += flow.kits_held
+        lag = sum(max(0, (now.stable_end or 0) - committed[tp]) for tp, now in seen.items())
+        health.lag["worker", number] = lag
+        if lag and number in self._refusals and not worker.commits:
+            health.waiting["worker"] = f"partition {number} cannot commit"
+        silent = [tp for tp, now in seen.items() if time.time() - now.answered_at > SILENT_SECONDS]
+        outputs = [TopicPartition(topic, number) for topic in self._topics.outputs]
+        for tp in [*silent, *filter(self._app.is_offline, outputs)]:
+            health.waiting["worker"] = f"no broker answers for {tp.topic}[{number}]"
+        return worker.committed_at if lag else min(now.answered_at for now in seen.values())
 
     async def revoked(self) -> None:
-        owners, self._owners = self._owners or {}, None
-        for owner, task in owners.items():
-            owner.release()
-            if owner.engine is None:
+        workers, self._workers = self._workers or {}, None
+        for worker, task in workers.items():
+            worker.release()
+            if worker.flow is None:
                 task.cancel()
-        if owners:
-            await asyncio.wait(owners.values())
+        if workers:
+            await asyncio.wait(workers.values())
 
     async def assigned(self, partitions: set[int], counts: dict[str, int]) -> None:
         await self.revoked()
@@ -97,12 +105,14 @@ class Worker:
             return
         for topic, count in counts.items():
             check_partitions(topic, count or self._topics.partitions, self._topics.partitions)
-        self._rows.keep_only(partitions)
+        for store in self._stores.values():
+            store.keep_only(partitions)
         log.info("assigned the partitions %s", sorted(partitions))
-        owners = [
-            PartitionWorker(p, self._rows.shards[p], self._topics, self._settings) for p in sorted(partitions)
-        ]
-        self._owners = {owner: asyncio.create_task(self._own(owner)) for owner in owners}
+        shards = {
+            p: {table: store.shards[p] for table, store in self._stores.items()} for p in sorted(partitions)
+        }
+        workers = [PartitionWorker(p, shards[p], self._topics, self._settings) for p in shards]
+        self._workers = {worker: asyncio.create_task(self._run_partition(worker)) for worker in workers}
 
     async def _main(self) -> None:
         try:
@@ -127,43 +137,55 @@ class Worker:
             "session_timeout_ms": session_ms,
             "heartbeat_interval_ms": min(1000, session_ms // 4),
             "rebalance_timeout_ms": 30_000,
-            "request_timeout_ms": max(REQUEST_TIMEOUT_MS, 35_000, session_ms),
+            "request_timeout_ms": max(35_000, session_ms),
             "fetch_max_wait_ms": FETCH_WAIT_MS,
-            "metadata_max_age_ms": 5_000,  # how soon a changed partition count is noticed
+            "metadata_max_age_ms": 5_000,  # how soon a changed partition count or a lost leader is noticed
         }
         topics = self._topics
-        app = App(self._settings.name, self, consumer_options)
-        changelog = app.topic(topics.changelog, partitions=topics.partitions, compacting=True)
-        table = StoredTable(app, name="kits", changelog_topic=changelog, options={"store": KitRows})
-        app.tables.add(table)
-        self._rows = cast(KitRows, table.data)
+        app = App(self._settings.name, self, consumer_options, watched=topics.outputs)
+        for stage, topic in zip(topics.stages, topics.changelogs, strict=True):
+            changelog = app.topic(topic, partitions=topics.partitions, compacting=True)
+            table = StoredTable(
+                app, name=stage.table, changelog_topic=changelog, options={"store": ShardStore}
+            )
+            app.tables.add(table)
+            self._stores[stage.table] = cast(ShardStore, table.data)
 
-        @app.agent(app.topic(*topics.inputs, schema=BatchSchema(), acks=False), name="join")
-        async def join(batches: AsyncIterable[Batch]) -> None:
-            async for batch in batches:
-                assert isinstance(batch.reader, PartitionWorker)
-                batch.reader.deliver(batch)
+        @app.agent(app.topic(*topics.inputs, schema=DeliverySchema(), acks=False), name="join")
+        async def join(deliveries: AsyncIterable[Delivery]) -> None:
+            async for delivery in deliveries:
+                assert isinstance(delivery.receiver, PartitionWorker)
+                delivery.receiver.deliver(delivery)
 
         return app
 
-    async def _own(self, owner: PartitionWorker) -> None:
+    async def _run_partition(self, worker: PartitionWorker) -> None:
         try:
-            await owner.run(self._app, self._options)
+            await worker.run(self._app, self._options)
+            if worker.commits:
+                self._refusals.pop(worker.partition, None)
         except (KafkaError, TimeoutError) as error:
-            owner.release()
-            owner.engine = None
-            failures = self._failures
-            failures[owner.partition] = 1 if owner.commits else failures[owner.partition] + 1
-            problem = f"partition {owner.partition} could not commit ({describe(error)})"
-            if failures[owner.partition] >= _ATTEMPTS:
+            worker.release()
+            worker.flow = None
+            problem = f"partition {worker.partition} could not commit ({describe(error)})"
+            if self._count_refusal(worker, error) >= _ATTEMPTS:
                 self._ask_to_stop(KitwatchError(f"{problem}, {_ATTEMPTS} times in a row; nothing is lost"))
                 return
             log.warning("%s; it will be restored from the changelog after a rebalance", problem)
-            if self._owners is not None:
-                # Taking it straight back could fence a rightful new owner, so the group decides.
+            if self._workers is not None:
+                # Taking it straight back could fence a rightful new worker, so the group decides.
                 await self._app.rejoin()
         except Exception as error:
             self._ask_to_stop(error)
+
+    def _count_refusal(self, worker: PartitionWorker, error: Exception) -> int:
+        """How many have come in a row. Absent brokers and a rival's fence are faults that pass."""
+        stood_idle = worker.committed_at and time.time() - worker.committed_at > _IDLE_SECONDS
+        before = 0 if worker.commits or stood_idle else self._refusals.get(worker.partition, 0)
+        self._refusals[worker.partition] = before + (
+            not will_pass(error) and not isinstance(error, ProducerFenced)
+        )
+        return self._refusals[worker.partition]
 
     async def _watch(self) -> None:
         """Start the app, and stop the worker as soon as any part of the app has failed."""

@@ -1,7 +1,7 @@
 """The Faust app.
 
-Faust keeps the group's membership, the co-partitioned assignment, fetching, the agent and the table.
-Its own commits and recovery are switched off, because neither is exact (docs/guarantees.md says why).
+Faust keeps the group's membership, the co-partitioned assignment, fetching, the agent and the tables.
+Its own commits and recovery are switched off, because neither is exact (docs/architecture.md says why).
 """
 
 import asyncio
@@ -20,7 +20,8 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage
 from mode.threads import WorkerThread
 
-from kitwatch.live.kafka.internals.fetches import Progress, in_pieces, progress
+from kitwatch.live.kafka.clients import patiently
+from kitwatch.live.kafka.internals.fetches import Progress, check_tasks, in_pieces, progress, refresh_unread
 from kitwatch.live.kafka.pieces import Piece
 
 #: The most to take at once, which bounds a transaction however well the input is compressed.
@@ -28,20 +29,20 @@ _FETCH_PIECES = 4
 _THROTTLED_SECONDS = 0.02
 
 
-class Reading(Protocol):
-    """Whoever takes the batches of one partition number, for as long as it owns them."""
+class Receiver(Protocol):
+    """Whoever takes the deliveries of one partition number, for as long as it holds them."""
 
     def wants_more(self) -> bool: ...
 
-    def fetched(self, batch: "Batch") -> None:
-        """Called on the consumer's thread, before the batch travels through Faust to the agent."""
+    def fetched(self, delivery: "Delivery") -> None:
+        """Called on the consumer's thread, before the delivery travels through Faust to the agent."""
 
 
 @dataclass
-class Batch:
+class Delivery:
     """A piece on its way through Faust."""
 
-    reader: Reading
+    receiver: Receiver
     partition: TopicPartition
     piece: Piece
     reached_end: bool
@@ -72,11 +73,11 @@ class _FetchingThread(driver.AIOKafkaConsumerThread):
     def __post_init__(self) -> None:
         super().__post_init__()
         #: Touched only on this thread, so a seek is never half seen.
-        self.readers: dict[TopicPartition, Reading] = {}
+        self.receivers: dict[TopicPartition, Receiver] = {}
 
     def _create_consumer(self, loop: asyncio.AbstractEventLoop) -> AIOKafkaConsumer:
         app: Any = self.app
-        return AIOKafkaConsumer(
+        consumer = AIOKafkaConsumer(
             **app.consumer_options,
             group_id=app.conf.id,
             partition_assignment_strategy=[app.assignor],
@@ -85,28 +86,36 @@ class _FetchingThread(driver.AIOKafkaConsumerThread):
             auto_offset_reset="none",
             value_deserializer=in_pieces,
         )
+        consumer._client.watched_topics = app.watched_topics
+        return consumer
+
+    async def on_start(self) -> None:
+        """Waits for the brokers, which may have gone away since the topics were checked."""
+        self._consumer = self._create_consumer(self.thread_loop)
+        await patiently(self._consumer.start)
 
     async def subscribe(self, topics: Iterable[str]) -> None:
         await super().subscribe(topics)
         self.joining = True
 
     async def on_partitions_revoked(self, revoked: set[TP]) -> None:
-        self.readers.clear()
+        self.receivers.clear()
         await super().on_partitions_revoked(revoked)
 
-    def open(self, reader: Reading, offsets: dict[TopicPartition, int]) -> None:
-        if self.app.rebalancing or not reader.wants_more():
-            return  # the reader has been revoked
+    def open(self, receiver: Receiver, offsets: dict[TopicPartition, int]) -> None:
+        if self.app.rebalancing or not receiver.wants_more():
+            return  # the receiver has been revoked
         for partition, offset in offsets.items():
             self._ensure_consumer().seek(partition, offset)
-            self.readers[partition] = reader
+            self.receivers[partition] = receiver
 
     async def getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:
-        return await self.call_thread(self._fetch_batches, timeout)
+        return await self.call_thread(self._fetch, timeout)
 
-    async def _fetch_batches(self, timeout: float) -> dict[TP, list[Batch]]:
+    async def _fetch(self, timeout: float) -> dict[TP, list[Delivery]]:
         consumer = self._ensure_consumer()
-        wanted = [partition for partition, reader in self.readers.items() if reader.wants_more()]
+        refresh_unread(consumer)
+        wanted = [partition for partition, receiver in self.receivers.items() if receiver.wants_more()]
         if len(wanted) < len(consumer.assignment()):
             timeout = _THROTTLED_SECONDS
         with consumer._subscription.fetch_context():  # or aiokafka takes us for stuck and leaves the group
@@ -116,20 +125,20 @@ class _FetchingThread(driver.AIOKafkaConsumerThread):
             try:
                 fetched = await consumer._fetcher.fetched_records(wanted, timeout, _FETCH_PIECES)
             except (NoOffsetForPartitionError, OffsetOutOfRangeError):
-                if all(partition in self.readers for partition in wanted):
+                if all(partition in self.receivers for partition in wanted):
                     raise
                 return {}  # a rebalance came between, and the group's offsets are of no concern
-        batches = defaultdict(list)
+        deliveries = defaultdict(list)
         for partition, pieces in fetched.items():
             now = progress(consumer, partition)
-            if partition in self.readers and now is not None:
+            if partition in self.receivers and now is not None:
                 for piece in pieces:
-                    batch = Batch(
-                        self.readers[partition], partition, piece, piece.end >= (now.stable_end or 0)
+                    delivery = Delivery(
+                        self.receivers[partition], partition, piece, piece.end >= (now.stable_end or 0)
                     )
-                    batch.reader.fetched(batch)
-                    batches[TP(*partition)].append(batch)
-        return dict(batches)
+                    delivery.receiver.fetched(delivery)
+                    deliveries[TP(*partition)].append(delivery)
+        return dict(deliveries)
 
     def highwater(self, tp: TP) -> int:
         return 0
@@ -141,7 +150,7 @@ class _FetchingThread(driver.AIOKafkaConsumerThread):
         """Faust's warnings about slow commits concern commits that it does not make here."""
 
 
-class _BatchConsumer(driver.Consumer):
+class _DeliveryConsumer(driver.Consumer):
     _serials = count(1)
 
     def _new_consumer_thread(self) -> driver.AIOKafkaConsumerThread:
@@ -156,7 +165,7 @@ class _BatchConsumer(driver.Consumer):
 
 
 class _Transport(driver.Transport):
-    Consumer = _BatchConsumer
+    Consumer = _DeliveryConsumer
 
 
 class _Tables(TableManager):
@@ -189,8 +198,8 @@ class _Tables(TableManager):
         await app.member.assigned({tp.partition for tp in assigned}, counts)
 
 
-class BatchSchema(faust.Schema):  # type: ignore[type-arg]
-    """A message's value is a Batch, which no serializer must touch."""
+class DeliverySchema(faust.Schema):  # type: ignore[type-arg]
+    """A message's value is a Delivery, which no serializer must touch."""
 
     def loads_value(self, app: Any, message: Any, **_: Any) -> Any:
         return message.value
@@ -201,9 +210,12 @@ class App(faust.App):
         enable_web = False  # it would serve the tables' contents to anyone
         enable_kafka_producer = False
 
-    def __init__(self, name: str, member: Member, consumer_options: dict[str, Any]) -> None:
+    def __init__(
+        self, name: str, member: Member, consumer_options: dict[str, Any], watched: Iterable[str]
+    ) -> None:
         self.member = member
         self.consumer_options = consumer_options
+        self.watched_topics = set(watched)
         super().__init__(
             name,
             loop=asyncio.get_running_loop(),
@@ -219,9 +231,9 @@ class App(faust.App):
             broker_session_timeout=60,  # only sets when Faust warns of a slow revoke; the real one is above
         )
 
-    async def read(self, reader: Reading, offsets: dict[TopicPartition, int]) -> None:
-        """Start passing batches from these offsets to the agent."""
-        await self._thread.call_thread(self._thread.open, reader, offsets)
+    async def read(self, receiver: Receiver, offsets: dict[TopicPartition, int]) -> None:
+        """Start passing deliveries from these offsets to the agent."""
+        await self._thread.call_thread(self._thread.open, receiver, offsets)
 
     async def rejoin(self) -> None:
         """Have the group settle afresh who owns what."""
@@ -229,6 +241,10 @@ class App(faust.App):
 
     def progress(self, partitions: Iterable[TopicPartition]) -> list[Progress | None]:
         return [progress(self._thread._ensure_consumer(), partition) for partition in partitions]
+
+    def is_offline(self, partition: TopicPartition) -> bool:
+        """Whether the brokers say that it has no leader. Known of the topics that are read or watched."""
+        return bool(self._thread._ensure_consumer()._client.cluster.leader_for_partition(partition) == -1)
 
     async def leave(self) -> None:
         """Leave the group, so that the others need not wait for the session to time out."""
@@ -240,7 +256,9 @@ class App(faust.App):
             if service.crash_reason is not None:
                 raise service.crash_reason
         if self._thread.joining:
-            await self._thread.call_thread(self._thread._ensure_consumer()._coordinator.check_errors)
+            consumer = self._thread._ensure_consumer()
+            check_tasks(consumer)
+            await self._thread.call_thread(consumer._coordinator.check_errors)
 
     @property
     def _thread(self) -> Any:

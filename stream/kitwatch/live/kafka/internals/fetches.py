@@ -1,13 +1,15 @@
 """What an aiokafka consumer has fetched, and how far it has come."""
 
+import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple, NoReturn
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.client import ConnectionGroup, CoordinationType
 from aiokafka.consumer import fetcher
-from aiokafka.errors import CorruptRecordException, for_code
+from aiokafka.errors import CorruptRecordException, KafkaError, for_code
 from aiokafka.protocol.commit import OffsetFetchRequest
+from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 
 from kitwatch.live.kafka.pieces import Piece
 
@@ -34,6 +36,10 @@ class _Fetched(fetcher.PartitionRecords):  # type: ignore[misc]
     def _consumer_record(self, tp: TopicPartition, record: Any) -> Any:
         """As the C parser made it. Wrapping it costs more than parsing its JSON does."""
         return record
+
+    def _contains_abort_marker(self, batch: Any) -> bool:
+        """Compaction may empty a control batch but keep it for its epoch, on which aiokafka would raise."""
+        return any(ControlRecord.parse(record.key) == ABORT_MARKER for record in batch)
 
     def _pieces(self) -> Iterator[Piece]:
         size = self._records.size_in_bytes()
@@ -75,6 +81,29 @@ def progress(consumer: AIOKafkaConsumer, partition: TopicPartition) -> Progress 
     if not state or not state.has_valid_position:
         return None
     return Progress(state.position, state.lso, (state.timestamp or 0) / 1000)
+
+
+def refresh_unread(consumer: AIOKafkaConsumer) -> None:
+    """A partition is not fetched again while an answer lies unread, which is no silence of its broker's."""
+    for partition in consumer._fetcher._records:
+        if progress(consumer, partition) is not None:
+            consumer._subscription.subscription.assignment.state_value(partition).timestamp = (
+                time.time() * 1000
+            )
+
+
+def check_tasks(consumer: AIOKafkaConsumer) -> None:
+    """Raises if a task that keeps it going has died. The consumer itself would only fall silent."""
+    for task in (consumer._fetcher.error_future, consumer._client._sync_task):
+        if task.done():
+            error = None if task.cancelled() else task.exception()
+            raise KafkaError(f"fetching has ended: {error and (error.__cause__ or error)!r}")
+
+
+async def find_leaders(consumer: AIOKafkaConsumer, partitions: list[TopicPartition]) -> None:
+    """All at once. The consumer would find one topic at a time, with a pause after each."""
+    for learning in [consumer._client.add_topic(partition.topic) for partition in partitions]:
+        await learning
 
 
 async def group_offsets(
