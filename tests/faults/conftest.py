@@ -1,10 +1,10 @@
 import pytest
 
-from tests.faults.cluster import Cluster
+from tests.faults.deployment import Deployment
 
 
 @pytest.fixture
-def cluster(broker, name, tmp_path):
-    with Cluster(broker, name, tmp_path) as running:
+def deployment(broker, name, tmp_path):
+    with Deployment(broker, name, tmp_path) as running:
         running.start_monitor()
         yield running

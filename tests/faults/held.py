@@ -8,9 +8,10 @@ import os
 from pathlib import Path
 
 from kitwatch.cli.main import main
+from kitwatch.live.kafka.producer import Producer
 from kitwatch.live.kafka.transactions import Writer
 
-send, commit = Writer._send, Writer.commit
+send, commit = Producer.send, Writer.commit
 
 
 async def held_send(self, partition, batches):
@@ -28,7 +29,7 @@ async def commit_in_two(self, records, consumed):
 
 
 if __name__ == "__main__":
-    Writer._send = held_send
+    Producer.send = held_send
     if os.environ.get("UNSAFE"):
         Writer.commit = commit_in_two
     raise SystemExit(main())

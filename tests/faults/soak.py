@@ -1,4 +1,4 @@
-"""`make soak`: a long seeded sequence of faults, checked against the independent calculation as it goes."""
+"""`make soak`: a long seeded sequence of faults on three brokers, with every figure checked."""
 
 import argparse
 import tempfile
@@ -7,52 +7,67 @@ from collections import Counter
 from pathlib import Path
 
 from tests.faults import strikes
-from tests.faults.cluster import Cluster
-from tests.live.kafka.broker import Broker
+from tests.faults.deployment import Deployment
+from tests.live.kafka.cluster import Cluster
 
-_WEIGHTS = {
-    strikes.kill_worker: 6,
-    strikes.kill_during_recovery: 3,
-    strikes.freeze_worker: 3,
-    strikes.resize: 3,
-    strikes.stop_worker: 2,
-    strikes.kill_monitor: 2,
-    strikes.stop_monitor: 1,
-    strikes.kill_broker: 1,
-}
+#: How often each comes in a round of 60. A broker's fault takes ten times as long as a connection's.
+_DECK = Counter(
+    {
+        strikes.cut_connections: 12,
+        strikes.deliver_late: 8,
+        strikes.delay_requests: 6,
+        strikes.commit_late: 4,
+        strikes.kill_worker: 8,
+        strikes.resize: 4,
+        strikes.kill_during_recovery: 3,
+        strikes.freeze_worker: 3,
+        strikes.stop_worker: 3,
+        strikes.kill_monitor: 2,
+        strikes.stop_monitor: 2,
+        strikes.kill_broker: 2,
+        strikes.stop_broker: 1,
+        strikes.freeze_broker: 1,
+        strikes.kill_all_brokers: 1,
+    }
+)
+#: Longer than any time-out of kitwatch's or Faust's.
 _LONG_OUTAGE_SECONDS = 100
 
 
-def soak(cluster, count):
-    cluster.start_monitor()
-    cluster.start_worker()
-    cluster.start_worker()
-    deck = [fault for fault, weight in _WEIGHTS.items() for _ in range(weight)]
-    faults = cluster.rng.sample(deck * (count // len(deck) + 1), count)
-    started = time.monotonic()
+def soak(deployment, count):
+    deployment.start_worker(wait=False)
+    deployment.start_worker(wait=False)
+    deployment.start_monitor()
+    faults = deployment.rng.sample([*_DECK.elements()] * -(-count // _DECK.total()), count)
+    started, seconds = time.monotonic(), Counter()
     for number, fault in enumerate(faults, 1):
-        print(f"{time.monotonic() - started:5.0f} s  fault {number}: {fault.__name__}", flush=True)
-        fault(cluster)
+        print(
+            f"{(struck_at := time.monotonic()) - started:5.0f} s  fault {number}: {fault.__name__}",
+            flush=True,
+        )
+        fault(deployment)
+        seconds[fault] += time.monotonic() - struck_at
         if number == (count + 1) // 2:
-            print(f"the broker stays away for {_LONG_OUTAGE_SECONDS} s during a recovery", flush=True)
-            strikes.broker_away_during_recovery(cluster, _LONG_OUTAGE_SECONDS)
-            cluster.verify()
-    kit_delays = cluster.verify()
-    print(dict(Counter(fault.__name__ for fault in faults)))
-    print(f"exact: {count + 1} faults, {len(cluster.sent):,} events, {len(kit_delays):,} kit-delay events")
+            print(f"all brokers stay away for {_LONG_OUTAGE_SECONDS} s during a recovery", flush=True)
+            strikes.brokers_away_during_recovery(deployment, _LONG_OUTAGE_SECONDS)
+            deployment.verify()
+    kit_delays = deployment.verify()
+    for fault, times in Counter(faults).most_common():
+        print(f"{times:4} × {fault.__name__}, {seconds[fault] / times:.1f} s each")
+    print(f"exact: {count + 1} faults, {len(deployment.sent):,} events, {len(kit_delays):,} kit-delay events")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--faults", type=int, default=100)
+    parser.add_argument("--faults", type=int, default=300)
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
     with (
         tempfile.TemporaryDirectory() as directory,
-        Broker() as broker,
-        Cluster(broker, "soak", Path(directory), args.seed) as cluster,
+        Cluster() as cluster,
+        Deployment(cluster, "soak", Path(directory), args.seed) as deployment,
     ):
-        soak(cluster, args.faults)
+        soak(deployment, args.faults)
 
 
 if __name__ == "__main__":

@@ -36,6 +36,7 @@ class Broker:
         self.directory = Path(self._scratch.name)
         self._java = ["java", "-Xmx1g", *java_options, "-cp", jars(Path(__file__).with_name("pom.xml"))]
         self._format_options = format_options
+        self.cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         protocols = {"PLAINTEXT": "PLAINTEXT", **(listeners or {}), "CONTROLLER": "PLAINTEXT"}
         self.ports = {name: free_port() for name in protocols} | ({"PLAINTEXT": port} if port else {})
         self.address = f"127.0.0.1:{self.ports['PLAINTEXT']}"
@@ -68,8 +69,7 @@ class Broker:
     def __enter__(self):
         config = self.directory / "server.properties"
         config.write_text("".join(f"{key}={value}\n" for key, value in self._properties.items()))
-        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-        formatting = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", "-c", config]
+        formatting = ["kafka.tools.StorageTool", "format", f"--cluster-id={self.cluster_id}", "-c", config]
         subprocess.run([*self._java, *formatting, *self._format_options], check=True, capture_output=True)
         try:
             self.start()

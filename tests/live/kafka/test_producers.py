@@ -1,6 +1,7 @@
 """Input as other people's producers write it."""
 
 import base64
+import re
 import subprocess
 
 import psutil
@@ -49,7 +50,11 @@ def test_aborted_records_are_never_read(live, broker):
                 topics.send_with(producer, "others.events", topics.keyed(batch))
                 end()
     live.check(events)
-    wait_for(lambda: 'stage="worker"} 0.0' in live.run.get("/metrics"), "no lag behind the last marker")
+
+    def lags():
+        return re.findall(r'(?m)^kitwatch_\w*lag\w*{.*stage="worker"} (.*)', live.run.get("/metrics"))
+
+    wait_for(lambda: lags() == ["0.0"] * 4, lambda: f"no lag behind any last marker, but it is {lags()}")
 
 
 @pytest.mark.parametrize("codec", ["gzip", "snappy", "lz4", "zstd"])

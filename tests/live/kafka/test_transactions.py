@@ -17,12 +17,12 @@ def test_a_writer_fenced_before_a_step_says_so_and_commits_nothing(broker, name,
     options, partition = {"bootstrap_servers": broker.address}, TopicPartition(name, 0)
 
     async def commit():
-        async with open_writer(options, name, 0) as writer:
-            producer = writer._producer
+        async with open_writer(options, name, 0, "snappy", 1 << 20) as writer:
+            producer = writer._producer.kafka
             take_step = getattr(producer, step)
 
             async def fenced_first(*arguments, **keywords):
-                async with open_writer(options, name, 0) as rival:
+                async with open_writer(options, name, 0, "snappy", 1 << 20) as rival:
                     await rival.commit({partition: [(None, b"the rival's")]}, {})
                 with pytest.raises(ProducerFenced):
                     await producer.send_and_wait(name, b"how it finds out", partition=1)

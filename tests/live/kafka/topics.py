@@ -4,7 +4,7 @@ import json
 from contextlib import closing
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
-from kafka.admin import OffsetSpec
+from kafka.admin import ConfigResource, OffsetSpec
 from kafka.errors import KafkaError
 
 from tests.running import as_record
@@ -13,6 +13,25 @@ from tests.waiting import wait_for
 
 def admin(broker):
     return closing(KafkaAdminClient(bootstrap_servers=broker.address))
+
+
+def create(broker, name, partitions=4, configs=None, replicas=None):
+    """By hand. `replicas` lists each partition's brokers, the leader first."""
+    shape = {"assignments": dict(enumerate(replicas))} if replicas else {"num_partitions": partitions}
+    with admin(broker) as client:
+        client.create_topics({name: shape | {"configs": configs or {}}}, wait_for_metadata=True)
+
+
+def create_by_hand(broker, name, suffix, configs=None, **shape):
+    """One of a deployment's topics, with no more settings than kitwatch insists on."""
+    kept = {"cleanup.policy": "compact"} if suffix == "kits-changelog" else {"retention.ms": "-1"}
+    create(broker, f"{name}.{suffix}", configs=kept | (configs or {}), **shape)
+
+
+def configs(broker, topic):
+    with admin(broker) as client:
+        found = client.describe_configs([ConfigResource("topic", topic)], config_filter="all")["topic"]
+    return {key: entry["value"] for key, entry in found[topic].items()}
 
 
 def producer(broker, **options):
