@@ -99,10 +99,10 @@ def table(by_kit, by):
     for kit, outcome in by_kit.items():
         items = outcome.get("items", {})
         delays = sorted([0, *(delay for _, delay, _ in items.values())])
-        for item, (supplier, delay, charged) in items.items():
+        for item, (supplier, delay, borne) in items.items():
             name = {"item": item, "supplier": supplier, "line": outcome["line"]}[by]
             kits[name].add(kit)
-            penalty[name] += charged
+            penalty[name] += borne
             recoverable[name] += delays[-1] - delays[-2] if delay == delays[-1] else 0
     return {name: (len(kits[name]), penalty[name] / _MICROS, recoverable[name] / _MICROS) for name in kits}
 

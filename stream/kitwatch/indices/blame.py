@@ -1,4 +1,4 @@
-"""Who was charged for which kit: what trends and drill-downs need from the history."""
+"""Who bears the penalty of which kit: what trends and drill-downs need from the history."""
 
 from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple, TypeAlias
@@ -25,7 +25,7 @@ class Selection(NamedTuple):
     dated_only: bool = False
 
     def parts(self) -> Iterator[tuple[int, KitColumns]]:
-        """The chunks that may hold some, by number. They come whole, so that their `charges` can be kept."""
+        """The chunks that may hold some, by number. They come whole, so that their penalties are kept."""
         for number, (kits, _, earliest, latest) in enumerate(self.chunks):
             if latest > self.after and earliest <= self.until:
                 yield number, kits
@@ -37,7 +37,7 @@ class Selection(NamedTuple):
         return held & (kits.ordered_at != UNDATED) if self.dated_only else held
 
 
-class Charges(NamedTuple):
+class Penalties(NamedTuple):
     """The item rows of a chunk that bear a penalty, in order: about one for each kit."""
 
     row: Int32
@@ -69,16 +69,16 @@ class Deliveries(NamedTuple):
         return self if held.all() else Deliveries._make(column[held] for column in self)
 
 
-_charges: WeakKeyDictionary[KitColumns, Charges] = WeakKeyDictionary()
+_penalties: WeakKeyDictionary[KitColumns, Penalties] = WeakKeyDictionary()
 
 
-def charges(kits: KitColumns) -> Charges:
+def penalties_of(kits: KitColumns) -> Penalties:
     """Worked out once, and kept for as long as the chunk is."""
-    if (known := _charges.get(kits)) is None:
+    if (known := _penalties.get(kits)) is None:
         penalty = attribute(kits).penalty
         row = np.flatnonzero(penalty).astype(np.int32)
         kit = _owners(kits, row).astype(np.int32)
-        known = _charges[kits] = Charges(row, kit, kits.item[row], kits.supplier[row], penalty[row])
+        known = _penalties[kits] = Penalties(row, kit, kits.item[row], kits.supplier[row], penalty[row])
     return known
 
 
@@ -108,10 +108,10 @@ def _deliveries(number: int, kits: KitColumns, by: Party, code: int) -> Deliveri
     own, partners = (kits.item, kits.supplier) if by == "item" else (kits.supplier, kits.item)
     row = np.flatnonzero(own == code)
     kit = _owners(kits, row)
-    charged = charges(kits)
-    is_charged = np.flatnonzero(getattr(charged, by) == code)
+    borne = penalties_of(kits)
+    is_own = np.flatnonzero(getattr(borne, by) == code)
     penalty = np.zeros(len(row), np.int64)
-    penalty[np.searchsorted(row, charged.row[is_charged])] = charged.penalty[is_charged]
+    penalty[np.searchsorted(row, borne.row[is_own])] = borne.penalty[is_own]
     return Deliveries(
         np.full(len(row), number),
         kit,

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from kitwatch.indices.blame import Deliveries, Party, Selection, charges
+from kitwatch.indices.blame import Deliveries, Party, Selection, penalties_of
 from kitwatch.indices.sums import Sums
 from kitwatch.model.columns import Int64
 from kitwatch.model.times import DAY, HOUR, MINUTE, to_datetime, to_micros
@@ -81,13 +81,13 @@ def penalties(timeline: Timeline, by: Party, named: Sequence[int]) -> Table:
     selection, steps = timeline.selection, timeline.steps
     total = Sums(np.zeros(0, np.int64), np.zeros((0, 1, 2), np.int64))
     for _, kits in selection.parts():
-        charged = charges(kits)
-        column = np.full(len(charged.row), len(named))
+        borne = penalties_of(kits)
+        column = np.full(len(borne.row), len(named))
         for at, code in enumerate(named):
-            column[getattr(charged, by) == code] = at
-        held = selection.holds(kits)[charged.kit]
-        step = steps.of(kits.completed_at[charged.kit[held]])
-        total.add(Sums.of(step, column[held], [charged.penalty[held]]))
+            column[getattr(borne, by) == code] = at
+        held = selection.holds(kits)[borne.kit]
+        step = steps.of(kits.completed_at[borne.kit[held]])
+        total.add(Sums.of(step, column[held], [borne.penalty[held]]))
     return _table(total, (len(steps.starts), len(named) + 1, 1))[:, :, 0]
 
 

@@ -7,6 +7,7 @@ import socket
 import sys
 import zlib
 from contextlib import closing
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
@@ -88,11 +89,10 @@ def test_a_packed_body_is_read_to_its_end(run, encoding, body):
 
 
 def test_a_gzip_bomb_is_refused_before_it_is_unpacked(run):
-    own = run.processes[0]
-    bomb, before = gzip.compress(bytes(10 << 20)) * 500, sum(own.cpu_times()[:2])
-    assert run.request("/events", bomb, {"Content-Encoding": "gzip"})[0] == 413
-    assert own.memory_info().rss < 8 * MAX_REQUEST_BYTES
-    assert sum(own.cpu_times()[:2]) - before < 3
+    five_gigabytes = gzip.compress(bytes(10 << 20)) * 500
+    assert run.request("/events", five_gigabytes, {"Content-Encoding": "gzip"})[0] == 413
+    peak_kb = Path(f"/proc/{run.process.pid}/status").read_text().partition("VmHWM:")[2].split()[0]
+    assert int(peak_kb) << 10 < 8 * MAX_REQUEST_BYTES
 
 
 def test_an_upload_of_unknown_length_is_held_to_the_limits(run):

@@ -35,7 +35,8 @@ class Watched:
 
     def start(self):
         self.monitor = Monitor(self.join.settings, lambda: self.clock, "")
-        self._runner.run(self.monitor.resume(self))
+        ends = {partition: len(stored) for partition, stored in self.record.items()}
+        self._runner.run(self.monitor.resume(self.read, ends))
         self.monitor.take_changes(0, self.join.rows)
         self._runner.run(self.monitor.finish_restoring())
 
@@ -65,9 +66,6 @@ class Watched:
         return find_alerts(
             [*plant.history.parts(), plant.open], plant.names, plant.now, plant.settings.alerts
         )
-
-    async def ends(self):
-        return {partition: len(stored) for partition, stored in self.record.items()}
 
     async def read(self, start, end):
         for partition, stop in end.items():

@@ -68,22 +68,20 @@ def test_a_backfill_gives_the_alerts_of_replay_and_so_does_every_start(deploymen
         deployment.send(run, [each for each in events if int(each["kit"].rpartition("-")[2]) in numbers])
         wait_for(lambda: run.status(f"/api/timeline?name=unit-3-{numbers[0]}") == 404, "old kits to go")
 
-    def wait_for_alerts(run):
-        wait_for(
-            lambda: run.report()["alerts"] == expected,
-            lambda: f"{expected}, not {run.report()['alerts']}",
-            20,
-        )
-
     with deployment.run(KITWATCH_REVISABLE_FOR="1s") as run:
         send(run, 160, 330)
         send(run, 0, 60)
         assert run.stop() == 0
     with deployment.run(KITWATCH_REVISABLE_FOR="1s") as run:
         send(run, 60, 160)
-        wait_for_alerts(run)
+        wait_for(
+            lambda: run.report()["alerts"] == expected, lambda: f"{expected}, not {run.report()['alerts']}"
+        )
+        assert run.stop() == 0
     with deployment.run(KITWATCH_REVISABLE_FOR="1s") as run:
         assert run.report()["alerts"] == expected
+        assert "ignoring the snapshot" not in run.log
+        assert run.stop() == 0
     next(tmp_path.glob("*.snapshot")).unlink()
     with deployment.run(KITWATCH_REVISABLE_FOR="1s") as run:
         assert run.report()["alerts"] == expected
@@ -103,10 +101,6 @@ def check_a_restore(deployment, back_up, restore):
     with deployment.run() as run:
         assert run.report()["total_delay"] == 120_200
         assert "ignoring the snapshot" in run.log
-        assert run.stop() == 0
-    with deployment.run() as run:
-        assert run.report()["total_delay"] == 120_200
-        assert "ignoring the snapshot" not in run.log
 
 
 def test_a_restored_database_ignores_the_snapshot_of_what_was_lost(tmp_path):

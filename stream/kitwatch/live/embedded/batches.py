@@ -8,7 +8,7 @@ from typing import NoReturn
 from kitwatch.errors import KitwatchError
 from kitwatch.live.child import resolve
 from kitwatch.live.embedded.database import NotStored
-from kitwatch.live.embedded.lines import Receipt
+from kitwatch.live.embedded.lines import Acknowledgement
 
 #: No further request joins a step that has this many bytes.
 _ENOUGH = 2 << 20
@@ -16,19 +16,19 @@ _ENOUGH = 2 << 20
 
 class BatchQueue:
     def __init__(self) -> None:
-        self._waiting: deque[tuple[bytes, asyncio.Future[Receipt]]] = deque()
+        self._waiting: deque[tuple[bytes, asyncio.Future[Acknowledgement]]] = deque()
         self._has_come = asyncio.Event()
         self._stopped = False
 
-    async def submit(self, body: bytes) -> Receipt:
-        answer: asyncio.Future[Receipt] = asyncio.get_running_loop().create_future()
+    async def submit(self, body: bytes) -> Acknowledgement:
+        answer: asyncio.Future[Acknowledgement] = asyncio.get_running_loop().create_future()
         self._waiting.append((body, answer))
         self._has_come.set()
         if self._stopped:
             self._refuse_all()
         return await answer
 
-    async def serve(self, process: Callable[[list[bytes]], Awaitable[list[Receipt]]]) -> NoReturn:
+    async def serve(self, process: Callable[[list[bytes]], Awaitable[list[Acknowledgement]]]) -> NoReturn:
         """However this ends, no request is left waiting."""
         try:
             while True:
@@ -55,6 +55,6 @@ class BatchQueue:
     def _refuse_all(self) -> None:
         self._answer([KitwatchError("kitwatch is stopping; send the batch again later")] * len(self._waiting))
 
-    def _answer(self, results: Sequence[Receipt | KitwatchError]) -> None:
+    def _answer(self, results: Sequence[Acknowledgement | KitwatchError]) -> None:
         for result in results:
             resolve(self._waiting.popleft()[1], result)

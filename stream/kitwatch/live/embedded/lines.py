@@ -10,7 +10,7 @@ from kitwatch.model.rejects import Reject
 _MOST_LISTED = 2_000
 
 
-class Receipt(NamedTuple):
+class Acknowledgement(NamedTuple):
     accepted: int
     rejected: int
     #: (line, reason, detail) of the first rejects.
@@ -38,13 +38,13 @@ class Lines:
     def place(self, at: int) -> str:
         return f"POST /events:{self._locate(at)[1]}"
 
-    def receipts(self, rejects: Mapping[int, Reject]) -> list[Receipt]:
+    def acknowledgements(self, rejects: Mapping[int, Reject]) -> list[Acknowledgement]:
         rejected: list[list[tuple[int, str, str]]] = [[] for _ in self._numbers]
         for at, reject in sorted(rejects.items()):
             request, line = self._locate(at)
             rejected[request].append((line, reject.reason, reject.detail))
         return [
-            Receipt(len(numbers) - len(own), len(own), own[:_MOST_LISTED])
+            Acknowledgement(len(numbers) - len(own), len(own), own[:_MOST_LISTED])
             for numbers, own in zip(self._numbers, rejected, strict=True)
         ]
 

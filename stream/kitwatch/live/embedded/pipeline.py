@@ -13,7 +13,7 @@ from kitwatch.live.child import ChildProcess, child_process
 from kitwatch.live.clock import Clock, sweep_interval, wall_clock
 from kitwatch.live.embedded.batches import BatchQueue
 from kitwatch.live.embedded.database import NotStored
-from kitwatch.live.embedded.lines import Receipt
+from kitwatch.live.embedded.lines import Acknowledgement
 from kitwatch.live.embedded.worker import Effects, Worker, decode_effects
 from kitwatch.live.monitor.monitor import Monitor
 from kitwatch.live.monitor.record import Excerpt, Positions
@@ -26,22 +26,6 @@ from kitwatch.settings.schema import Settings
 _LONG_STEP_BYTES = 32 << 10
 
 log = logging.getLogger(__name__)
-
-
-class StoredRecord:
-    """The monitor's `Record`: the table of kit-delay events, as one partition."""
-
-    def __init__(self, worker: ChildProcess[Worker]) -> None:
-        self._worker = worker
-
-    async def ends(self) -> Positions:
-        return {0: await self._worker.call(Worker.record_end)}
-
-    async def read(self, start: Positions, end: Positions) -> AsyncGenerator[Excerpt, None]:
-        position = start.get(0, 0)
-        while excerpt := await self._worker.call(Worker.excerpt, position, end.get(0, 0)):
-            position = excerpt.end
-            yield excerpt
 
 
 class Embedded(Pipeline):
@@ -75,7 +59,7 @@ class Embedded(Pipeline):
                 with contextlib.suppress(KitwatchError):
                     await self._worker.call(Worker.close)
 
-    async def ingest(self, body: bytes) -> Receipt:
+    async def ingest(self, body: bytes) -> Acknowledgement:
         """Takes JSON Lines, and returns once they are durable and in the figures. Raises NotStored."""
         return await self._queue.submit(body)
 
@@ -105,18 +89,25 @@ class Embedded(Pipeline):
 
     async def _restore(self) -> None:
         call = self._worker.call
-        store, self._kits_held = await call(Worker.extent)
+        store, record_end, self._kits_held = await call(Worker.extent)
         monitor = self._monitor = self.monitor = Monitor(self.settings, self.clock, store)
-        await monitor.resume(StoredRecord(self._worker))
+        await monitor.resume(self._read_record, {0: record_end})
         while rows := await call(Worker.next_rows):
             monitor.take_changes(0, rows)
 
-    async def _join(self, bodies: list[bytes]) -> list[Receipt]:
+    async def _read_record(self, start: Positions, end: Positions) -> AsyncGenerator[Excerpt, None]:
+        """The table of kit-delay events is the record's only partition."""
+        position, stop = start.get(0, 0), end.get(0, 0)
+        while position < stop and (excerpt := await self._worker.call(Worker.excerpt, position, stop)):
+            position = excerpt.end
+            yield excerpt
+
+    async def _join(self, bodies: list[bytes]) -> list[Acknowledgement]:
         async with self._stepping:
             now = self.clock()
             step = self._worker.call(Worker.join, bodies, now)
             effects = await self._store(step, now, is_long=sum(map(len, bodies)) > _LONG_STEP_BYTES)
-        return effects.receipts
+        return effects.acknowledgements
 
     async def _expire(self) -> None:
         revisable_for = self.settings.revisable_for

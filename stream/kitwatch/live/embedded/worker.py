@@ -11,7 +11,7 @@ from kitwatch.engine.rows import Changes, apply_changes
 from kitwatch.engine.stage import EVENTS, Batch
 from kitwatch.errors import KitwatchError
 from kitwatch.live.embedded.database import Database, NotStored
-from kitwatch.live.embedded.lines import Lines, Receipt
+from kitwatch.live.embedded.lines import Acknowledgement, Lines
 from kitwatch.live.interpreter import tune_for_joining
 from kitwatch.live.monitor.record import Excerpt
 from kitwatch.settings.schema import Settings
@@ -25,7 +25,7 @@ class Effects(msgspec.Struct):
     kit_delays: list[bytes]
     #: Of the join's table.
     changes: Changes
-    receipts: list[Receipt]
+    acknowledgements: list[Acknowledgement]
     unfinished: bool
     kits_held: int
 
@@ -50,12 +50,9 @@ class Worker:
     def close(self) -> None:
         self._database.close()
 
-    def extent(self) -> tuple[str, int]:
-        """The database's id, and the kits held."""
-        return self._database.id, self._flow.kits_held
-
-    def record_end(self) -> int:
-        return self._database.end(KIT_DELAYS)
+    def extent(self) -> tuple[str, int, int]:
+        """The database's id, the end of its record, and the kits held."""
+        return self._database.id, self._database.end(KIT_DELAYS), self._flow.kits_held
 
     def excerpt(self, start: int, end: int) -> Excerpt | None:
         """The first few kit-delay events between these positions, if there are any."""
@@ -72,13 +69,13 @@ class Worker:
     def join(self, bodies: list[bytes], now: int) -> bytes:
         lines = Lines(bodies)
         rejects = self._flow.process(Batch(EVENTS, lines.records, lines.place), now)
-        return self._finish(now, lines.receipts(rejects), unfinished=False)
+        return self._finish(now, lines.acknowledgements(rejects), unfinished=False)
 
     def expire(self, now: int) -> bytes:
         return self._finish(now, [], self._flow.expire(now))
 
     def store(self, now: int) -> int:
-        """Returns `record_end`. Raises NotStored, and is then as it was before the step."""
+        """Returns the end of the record. Raises NotStored, and is then as it was before the step."""
         if self._is_ahead_of_disk:
             raise KitwatchError(f"an earlier write to {self._database.path} failed; start the run again")
         transaction, self._unstored = self._unstored, Transaction()
@@ -92,7 +89,7 @@ class Worker:
             self._is_ahead_of_disk = False
             raise
         self._is_ahead_of_disk = False
-        return self.record_end()
+        return self._database.end(KIT_DELAYS)
 
     def probe(self) -> None:
         self._database.probe()
@@ -100,9 +97,11 @@ class Worker:
     def add_recommendation(self, key: bytes, event: bytes) -> None:
         self._database.add_recommendation(key, event)
 
-    def _finish(self, now: int, receipts: list[Receipt], unfinished: bool) -> bytes:
+    def _finish(self, now: int, acknowledgements: list[Acknowledgement], unfinished: bool) -> bytes:
         self._flow.pass_on(now)
         self._unstored = transaction = self._flow.take()
         kit_delays = [value for _, value in transaction.output.get(KIT_DELAYS, ())]
         changes = transaction.changes.get(Join.table, {})
-        return _encode_effects(Effects(kit_delays, changes, receipts, unfinished, self._flow.kits_held))
+        return _encode_effects(
+            Effects(kit_delays, changes, acknowledgements, unfinished, self._flow.kits_held)
+        )

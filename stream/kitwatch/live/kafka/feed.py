@@ -27,8 +27,6 @@ _GONE = -1
 
 
 class Feed:
-    """It is also the monitor's `Record`."""
-
     def __init__(self, monitor: Monitor, topics: Topics, reader: Reader, options: dict[str, Any]) -> None:
         self._monitor = monitor
         self._topics = topics
@@ -43,7 +41,7 @@ class Feed:
 
     async def restore(self) -> None:
         monitor, reader = self._monitor, self._reader
-        await monitor.resume(self)
+        await monitor.resume(self._read_record, await self._record_ends())
         starts, ends = await reader.bounds(self._changelog)
         reader.seek(starts)
         async for tp, records in reader.until(ends):
@@ -61,27 +59,6 @@ class Feed:
                 else:
                     self._take_rows(tp.partition, records)
             await asyncio.sleep(0)
-
-    async def ends(self) -> Positions:
-        starts, ends = await self._reader.bounds(self._kit_delays)
-        for tp, start in starts.items():
-            if start:
-                raise KitwatchError(
-                    f"{tp.topic}[{tp.partition}] has lost its records before offset {start}, so the "
-                    f"totals cannot be rebuilt. {REPROCESS}"
-                )
-        return {tp.partition: end for tp, end in ends.items()}
-
-    async def read(self, start: Positions, end: Positions) -> AsyncGenerator[Excerpt, None]:
-        starts = {tp: start.get(tp.partition, 0) for tp in self._kit_delays}
-        ends = {tp: stop for tp in starts if (stop := end.get(tp.partition, 0)) > starts[tp]}
-        if not ends:
-            return
-        async with open_reader(self._options) as reader:
-            reader.seek({tp: starts[tp] for tp in ends})
-            async for tp, records in reader.until(ends):
-                if within := bisect_left(records, ends[tp], key=attrgetter("offset")):
-                    yield _excerpt(tp, records[:within])
 
     def report(self, health: Health) -> None:
         answered_at = {}
@@ -110,6 +87,27 @@ class Feed:
                     return row and self._monitor.describe(tp.partition, key, row)
                 await asyncio.sleep(0.01)  # a newer row has replaced it, and is on its way here
         return None
+
+    async def _record_ends(self) -> Positions:
+        starts, ends = await self._reader.bounds(self._kit_delays)
+        for tp, start in starts.items():
+            if start:
+                raise KitwatchError(
+                    f"{tp.topic}[{tp.partition}] has lost its records before offset {start}, so the "
+                    f"totals cannot be rebuilt. {REPROCESS}"
+                )
+        return {tp.partition: end for tp, end in ends.items()}
+
+    async def _read_record(self, start: Positions, end: Positions) -> AsyncGenerator[Excerpt, None]:
+        starts = {tp: start.get(tp.partition, 0) for tp in self._kit_delays}
+        ends = {tp: stop for tp in starts if (stop := end.get(tp.partition, 0)) > starts[tp]}
+        if not ends:
+            return
+        async with open_reader(self._options) as reader:
+            reader.seek({tp: starts[tp] for tp in ends})
+            async for tp, records in reader.until(ends):
+                if within := bisect_left(records, ends[tp], key=attrgetter("offset")):
+                    yield _excerpt(tp, records[:within])
 
     def _take_rows(self, partition: int, records: list[Any]) -> None:
         keys = list(map(attrgetter("key"), records))

@@ -21,7 +21,7 @@ from kitwatch.indices.history import History, completed_between
 from kitwatch.indices.plant import Alert, Plant
 from kitwatch.indices.revised import Revised
 from kitwatch.indices.sums import Sums
-from kitwatch.live.monitor.record import Positions, Record
+from kitwatch.live.monitor.record import Positions, ReadExcerpts
 from kitwatch.model.columns import Int32, Int64, KitColumns
 from kitwatch.model.times import NEVER
 
@@ -55,8 +55,8 @@ class Basis(Struct):
 class Alerting:
     """Holds about twice `horizon` of event time at once, however much has changed."""
 
-    def __init__(self, plant: Plant, basis: Basis, record: Record, horizon: int) -> None:
-        self._plant, self._basis, self._record, self._horizon = plant, basis, record, horizon
+    def __init__(self, plant: Plant, basis: Basis, read: ReadExcerpts, horizon: int) -> None:
+        self._plant, self._basis, self._read, self._horizon = plant, basis, read, horizon
         self._tick = tick_length(plant.settings.alerts)
         self._cycle = CYCLE * self._tick
         self._lookback = lookback(plant.settings.alerts)
@@ -77,7 +77,7 @@ class Alerting:
         plant, basis, cycle = self._plant, self._basis, self._cycle
         trimmed_until = plant.history.trimmed_until
         held = [*plant.history.parts(after=trimmed_until or -1), plant.open]
-        trimmed = _TrimmedKits(plant, self._record, list(basis.sections), cycle)
+        trimmed = _TrimmedKits(plant, self._read, list(basis.sections), cycle)
         digests = dict(basis.completed)
         _add(digests, await asyncio.to_thread(_digests, plant.open, cycle), 1)
         digests = {number: digest for number, digest in digests.items() if number <= now // cycle}
@@ -113,8 +113,8 @@ class Alerting:
 class _TrimmedKits:
     """Reads them from the record again, for one stretch of time after another."""
 
-    def __init__(self, plant: Plant, record: Record, sections: Sequence[Section], cycle: int) -> None:
-        self._plant, self._record, self._sections, self._cycle = plant, record, sections, cycle
+    def __init__(self, plant: Plant, read: ReadExcerpts, sections: Sequence[Section], cycle: int) -> None:
+        self._plant, self._read, self._sections, self._cycle = plant, read, sections, cycle
         self._trimmed_until = plant.history.trimmed_until or -1
         #: Those that were ordered up to here have been read.
         self._ordered_until = -1
@@ -133,7 +133,7 @@ class _TrimmedKits:
         plant, history = self._plant, History()
         for section in self._sections:
             if self._mentions(section, *ordered) and self._mentions(section, *completed):
-                async with aclosing(self._record.read(section.start, section.end)) as excerpts:
+                async with aclosing(self._read(section.start, section.end)) as excerpts:
                     async for excerpt in excerpts:
                         revised = Revised.by(excerpt.events, plant.names, plant.settings.measure_from)
                         history.remove(wanted(revised.retracted))

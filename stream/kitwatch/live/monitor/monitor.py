@@ -16,7 +16,7 @@ from kitwatch.indices.plant import Plant
 from kitwatch.live.clock import Clock
 from kitwatch.live.monitor.alerting import Alerting
 from kitwatch.live.monitor.follower import Follower
-from kitwatch.live.monitor.record import Excerpt, Positions, Record
+from kitwatch.live.monitor.record import Excerpt, Positions, ReadExcerpts
 from kitwatch.live.monitor.snapshot import SnapshotFile
 from kitwatch.model.times import DAY
 from kitwatch.reports.json.timeline import kit_fields
@@ -30,6 +30,8 @@ _FOLLOW_AT = 5_000
 _SLICE = 5_000
 #: Finding alerts may take this share of the time, but never rests longer than this.
 _ALERT_SHARE, _LONGEST_REST_SECONDS = 0.04, 60
+#: A lull in the feed ends that rest, once it is so many times as long as the last search.
+_LULL = 4
 #: Alerts that were last found this quickly are found afresh for each report, which waits at most so long.
 _QUICK_SECONDS, _REPORT_WAIT_SECONDS = 0.05, 2
 _SNAPSHOT_SECONDS = 300
@@ -52,28 +54,30 @@ class Monitor:
         self._unfollowed: dict[int, Changes] = {}
         self._alerts_lock = asyncio.Lock()
         self._alerts_of: tuple[int, object] = (0, None)
-        self._alerts_cost = self._alerts_due = 0.0
+        self._alerts_cost = self._alerts_due = self._changed_at = 0.0
 
     @property
     def positions(self) -> Positions:
         """Where in the record the next excerpts must begin."""
         return dict(self._folded.positions)
 
-    async def resume(self, record: Record) -> None:
-        self._record = record
-        self._folded = await self._snapshot.load(record)
+    async def resume(self, read: ReadExcerpts, ends: Positions) -> None:
+        """`ends` says where the record ends now."""
+        self._read, self._ends = read, ends
+        self._folded = await self._snapshot.load(read, ends)
         self._saved = self.positions
         self._plant = self._folded.plant
         self._follower = Follower(self._plant)
-        self._alerting = Alerting(self._plant, self._folded.basis, record, self._horizon)
+        self._alerting = Alerting(self._plant, self._folded.basis, read, self._horizon)
 
     async def finish_restoring(self) -> None:
         """The rows have set `now` by then, so old kits are dropped as fast as the record is read."""
         await self._refresh_all()
-        async with contextlib.aclosing(self._record.read(self.positions, await self._record.ends())) as rest:
+        async with contextlib.aclosing(self._read(self.positions, self._ends)) as rest:
             async for excerpt in rest:
                 self.take(excerpt)
         await self._find_alerts()
+        self._alerts_cost = self._alerts_due = 0.0  # the first search says nothing of the later ones
         self.restored = True
 
     def take(self, excerpt: Excerpt) -> None:
@@ -87,6 +91,7 @@ class Monitor:
     def take_changes(self, partition: int, changes: Changes) -> None:
         waiting = self._unfollowed.setdefault(partition, {})
         waiting |= changes
+        self._changed_at = time.monotonic()
         if len(waiting) >= _FOLLOW_AT:
             self._follow()
 
@@ -127,7 +132,8 @@ class Monitor:
         while True:
             await asyncio.sleep(1)
             self.catch_up()
-            alerts_are_due = time.monotonic() >= self._alerts_due
+            lull_from = self._changed_at + _LULL * self._alerts_cost
+            alerts_are_due = time.monotonic() >= min(self._alerts_due, lull_from)
             if alerts_are_due or self._follower.waiting > _SLICE:  # a reader works out the last slice itself
                 await self._refresh_all()
             if alerts_are_due:

@@ -1,7 +1,7 @@
 """The permanent record as the monitor reads it: kit-delay events by partition, in Kafka or in SQLite."""
 
-from collections.abc import AsyncGenerator
-from typing import NamedTuple, Protocol, TypeAlias
+from collections.abc import AsyncGenerator, Callable
+from typing import NamedTuple, TypeAlias
 
 from xxhash import xxh3_64_intdigest
 
@@ -28,8 +28,5 @@ class Excerpt(NamedTuple):
         return xxh3_64_intdigest(self.events[-1], seed=self.received_at % (1 << 64))
 
 
-class Record(Protocol):
-    async def ends(self) -> Positions: ...
-
-    def read(self, start: Positions, end: Positions) -> AsyncGenerator[Excerpt, None]:
-        """The events between, each partition's in order. `end` must lie within the record."""
+#: Reads the events between two positions that lie within the record, each partition's in order.
+ReadExcerpts: TypeAlias = Callable[[Positions, Positions], AsyncGenerator[Excerpt, None]]

@@ -21,7 +21,7 @@ from kitwatch.indices.history import Chunk
 from kitwatch.indices.plant import Alert, Plant
 from kitwatch.indices.sums import Sums
 from kitwatch.live.monitor.alerting import Basis
-from kitwatch.live.monitor.record import Positions, Record
+from kitwatch.live.monitor.record import Positions, ReadExcerpts
 from kitwatch.model.columns import NO_KITS, KitColumns, Vocabulary
 from kitwatch.settings.schema import Settings
 
@@ -75,13 +75,12 @@ class SnapshotFile:
         head = _Head(*folded[1:], names, sums, *counts, history.trimmed_until, plant.alerts)
         await asyncio.to_thread(self._write, msgspec.Raw(msgspec.msgpack.encode(head)), list(history.chunks))
 
-    async def load(self, record: Record) -> Folded:
-        """An empty plant, unless the snapshot was made of this very record."""
-        found, ends = self._read(), await record.ends()
-        if found is not None:
+    async def load(self, read: ReadExcerpts, ends: Positions) -> Folded:
+        """An empty plant, unless the snapshot was made of this very record, which now ends at `ends`."""
+        if (found := self._read()) is not None:
             if all(position <= ends.get(partition, 0) for partition, position in found.positions.items()):
                 before = {partition: position - 1 for partition, position in found.positions.items()}
-                last_events = record.read(before, found.positions)
+                last_events = read(before, found.positions)
                 if {excerpt.partition: excerpt.mark async for excerpt in last_events} == found.marks:
                     return found
             self._ignore("the stored kit-delay events are not those that it was made of")
