@@ -13,7 +13,7 @@ from aiokafka import TopicPartition
 from xxhash import xxh3_64_intdigest
 
 from kitwatch.errors import KitwatchError
-from kitwatch.live.kafka.partitioning import home
+from kitwatch.live.kafka.partitioning import partition_of
 from kitwatch.live.kafka.reader import SILENT_SECONDS, Reader, open_reader
 from kitwatch.live.kafka.topics import REPROCESS, Topics
 from kitwatch.live.monitor.follower import EXPIRED_PREFIX
@@ -76,7 +76,7 @@ class Feed:
         key = kit.encode()
         if self._offsets.get(key) == _GONE:
             return None
-        tp = self._changelog[home(key, self._topics.partitions)]
+        tp = self._changelog[partition_of(key, self._topics.partitions)]
         one_batch = self._options | {"max_partition_fetch_bytes": 1}
         async with asyncio.timeout(_LOOK_UP_SECONDS), self._look_ups, open_reader(one_batch) as reader:
             while (offset := self._offsets.get(key)) != _GONE:
