@@ -15,32 +15,32 @@ NO_TIME = -1
 
 # Polars by itself would take a 60th second, or a space for a digit.
 _SECONDS = "[12][0-9]{3}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-5][0-9]"
-_ZONE = "Z|[+-](?:[01][0-9]|2[0-3]):[0-5][0-9]"
+_HOURS = "[+-](?:[01][0-9]|2[0-3])"
+_TO_MICROSECONDS = rf"(?:\.[0-9]{{1,6}})?(?:Z|{_HOURS}(?::?[0-5][0-9])?)?"
+_TO_NANOSECONDS = rf"{_TO_MICROSECONDS}|\.[0-9]{{7,9}}(?:Z|{_HOURS}:[0-5][0-9])?"
 _SAMPLE = 1_000
 #: Reading takes several times the memory of its result, so a longer column is read in slices.
 _SLICE = 1 << 20
 
 
-def usual_instants(texts: pl.Series, zone: tzinfo, most_decimals: int = 6) -> Int64:
+def usual_instants(texts: pl.Series, zone: tzinfo, endings: str = _TO_MICROSECONDS) -> Int64:
     """Reads `2026-01-05T08:00:00`, with or without a fraction and a zone. The rest is NO_TIME."""
     if len(texts) > _SLICE:
         instants = np.empty(len(texts), np.int64)
         for start in range(0, len(texts), _SLICE):
-            instants[start : start + _SLICE] = usual_instants(texts.slice(start, _SLICE), zone, most_decimals)
+            instants[start : start + _SLICE] = usual_instants(texts.slice(start, _SLICE), zone, endings)
         return instants
     if len(texts) > _SAMPLE and len(texts.head(_SAMPLE).rle()) < _SAMPLE // 2:
         # Such as the order's date, on every row of its kit.
         lengths, values = texts.rle().struct.unnest()
-        return np.repeat(usual_instants(values, zone, most_decimals), lengths.to_numpy())
+        return np.repeat(usual_instants(values, zone, endings), lengths.to_numpy())
     first = str(texts.first(ignore_nulls=True))
     between, suffix = first[10:11], first[19:]
-    if (
-        re.fullmatch(f"{_SECONDS}Z?", first)
-        and texts.str.contains(f"^{_SECONDS.replace('[T ]', between)}{suffix}$").all()
-    ):
+    like_first = f"^{_SECONDS.replace('[T ]', between)}{suffix}$"
+    if re.fullmatch(f"{_SECONDS}Z?", first) and texts.str.contains(like_first).all():
         wall = _wall_clock(texts, f"%Y-%m-%d{between}%H:%M:%S{suffix}")
         return in_range(wall if suffix else localize(wall, zone))
-    rows = texts.str.contains(rf"^{_SECONDS}(?:\.[0-9]{{1,{most_decimals}}})?(?:{_ZONE})?$").arg_true()
+    rows = texts.str.contains(f"^{_SECONDS}(?:{endings})$").arg_true()
     instants = np.full(len(texts), NO_TIME)
     if len(rows):
         instants[rows.to_numpy()] = _with_fraction_and_zone(texts.gather(rows), zone)
@@ -49,7 +49,7 @@ def usual_instants(texts: pl.Series, zone: tzinfo, most_decimals: int = 6) -> In
 
 def event_instants(texts: pl.Series, zone: tzinfo, *, day_end: bool = False) -> pl.Series:
     """Any time that an event may have. Null stays null, and what cannot be read is NO_TIME."""
-    instants = pl.Series(usual_instants(texts, zone, most_decimals=9))
+    instants = pl.Series(usual_instants(texts, zone, _TO_NANOSECONDS))
     if len(left := (instants == NO_TIME).arg_true()):
         rest = texts.gather(left)
         known = {text: _instant(text, zone, day_end) for text in rest.drop_nulls().unique()}
