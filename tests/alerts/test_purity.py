@@ -74,6 +74,32 @@ def test_kits_older_than_the_lookback_can_be_dropped(trial, day):
     assert [a for a in whole if a.fired_at > ticks[0]] == [a for a in trimmed if a.fired_at > ticks[0]]
 
 
+@pytest.mark.parametrize("oddity", ["day shifts and long waits", "distant due dates"])
+def test_the_lookback_holds_for_kits_that_span_months(oddity):
+    random = np.random.default_rng(0)
+    trial = Trial.of(Recipe(items=14, kits_a_day=60, lines=2), 300, 0)
+    for number, day in enumerate(range(25, 295, 13)):
+        trial = trial.scaled(number % 14, 3, day, day + 8)
+        trial = trial.stopped((number + 5) % 14, day, day + 2 + random.integers(25))
+    wait = np.where(
+        random.random(len(trial.wait)) < 0.002, random.uniform(20, 400, len(trial.wait)) * 24, trial.wait
+    )
+    if oddity == "distant due dates":
+        kits = replace(trial, wait=wait).columns()
+        allowed = np.where(random.random(len(kits)) < 0.2, random.integers(0, 200 * DAY, len(kits)), 4 * HOUR)
+        kits = replace(kits, clock=kits.clock + allowed)
+    else:
+        kits = replace(trial, wait=5 * wait).columns()
+        times = {name: getattr(kits, name) for name in ("ordered_at", "clock", "arrived")}
+        kits = replace(
+            kits, **{name: np.where(at == NEVER, at, at - at % DAY * 2 // 3) for name, at in times.items()}
+        )
+    whole = alerts_of(trial, kits, day=300)
+    for since in map(trial.instant, range(110, 290, 20)):
+        trimmed = alerts_of(trial, kits.select(kits.completed_at > since - lookback(SETTINGS)), day=300)
+        assert [a for a in whole if a.fired_at > since] == [a for a in trimmed if a.fired_at > since]
+
+
 def test_the_episodes_of_a_series_never_overlap(trial):
     ends = {}
     for alert in trial.alerts():

@@ -35,8 +35,10 @@ class Overdue:
         self._span = watch.now * STEPS + 2
         norms = _norms_of(watch, block)
         deadline = watch.closures.after(block.ordered_at, norms.limit.take(norms.of_row))
+        # A wait is long forgotten by then, and a later deadline would bear on ticks beyond the lookback.
+        latest = block.ordered_at + 2 * OLDEST * watch.tick
         #: Per row of the block.
-        self._deadline = deadline = np.maximum(deadline, block.clock)
+        self._deadline = deadline = np.minimum(np.maximum(deadline, block.clock), latest)
         rows = np.flatnonzero((block.arrived > deadline) & (deadline <= watch.now * watch.tick))
         keys = self._keys_of(rows)
         order = np.lexsort((watch.kits.key[block.kit[rows]], keys))

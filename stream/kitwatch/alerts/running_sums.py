@@ -4,7 +4,7 @@ import numpy as np
 
 from kitwatch.alerts.ordering import distinct
 from kitwatch.alerts.series import Block
-from kitwatch.alerts.ticks import BASELINE
+from kitwatch.alerts.ticks import BASELINE, CYCLE
 from kitwatch.alerts.watch import Watch
 from kitwatch.model.columns import Int64, KitColumns
 
@@ -14,6 +14,9 @@ KITS, PENALTY_ROOTS, PENALTY, DELAY_ROOTS, DELAY = range(5)
 
 #: In ticks. A kit with a longer delay most likely has a mistyped year, and would drown all the others.
 _LONGEST_DELAY = 10 * BASELINE
+#: In ticks. Closures stay in the delay of an item that came so long before its kit's last, as the kits that
+#: would show them lie beyond the lookback.
+_EARLY = 3 * CYCLE
 
 
 def ties(kits: KitColumns) -> Int64:
@@ -33,7 +36,11 @@ class RunningSums:
         plausible = block.completed_at - block.clock <= _LONGEST_DELAY * watch.tick
         self._rows = rows = np.flatnonzero(plausible & (block.completed <= watch.now))
         self._keys = (block.series * self._span + block.completed).take(rows)
-        delay = watch.closures.worked(block.clock, block.arrived).take(rows)
+        delay = watch.closures.worked(block.clock, block.arrived)
+        if watch.closures:
+            is_early = block.completed_at - block.arrived > _EARLY * watch.tick
+            delay = np.where(is_early, (block.arrived - block.clock).clip(min=0), delay)
+        delay = delay.take(rows)
         last = np.flatnonzero((block.arrived == block.completed_at).take(rows))
         penalty = delay.take(last) // tied.take(block.kit.take(rows.take(last)))
         self._running = np.zeros((4, len(rows) + 1), np.int64)
