@@ -21,7 +21,7 @@ lint: .venv/dev
 kafka: .venv/runtime  ## a throwaway broker at 127.0.0.1:9092; needs Java 17 and Maven
 	$(BIN)/python -m tests.live.kafka.broker $(ARGS)
 
-soak: .venv/dev  ## over 100 faults against a real broker
+soak: .venv/dev  ## 300 faults against three brokers; ARGS="--faults 30 --seed 2"
 	$(BIN)/python -m tests.faults.soak $(ARGS)
 
 bench: .venv/dev  ## kitwatch beside its peers

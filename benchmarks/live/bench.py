@@ -16,7 +16,7 @@ import psutil
 from aiokafka import AIOKafkaProducer, TopicPartition
 
 from benchmarks.log import Truth, write_log
-from kitwatch.live.kafka.partitioning import home
+from kitwatch.live.kafka.partitioning import partition_of
 from kitwatch.live.kafka.reader import open_reader
 from tests.commands import COMMAND
 from tests.live.kafka import topics
@@ -159,12 +159,12 @@ def verdict(what, figure, target, met):
 
 async def _load(brokers, topic, path):
     """Uncompressed batches of 64 KB, keyed by kit."""
-    partition_of = cache(lambda key: home(key, PARTITIONS))
+    home_of = cache(lambda key: partition_of(key, PARTITIONS))
     async with AIOKafkaProducer(bootstrap_servers=brokers, max_batch_size=64 << 10) as producer:
         batches, sent = [producer.create_batch() for _ in range(PARTITIONS)], []
         with path.open("rb") as lines:
             for line in lines:
-                partition = partition_of(key := key_of(line))
+                partition = home_of(key := key_of(line))
                 while batches[partition].append(key=key, value=line[:-1], timestamp=None) is None:
                     sent.append(await producer.send_batch(batches[partition], topic, partition=partition))
                     batches[partition] = producer.create_batch()

@@ -4,7 +4,7 @@ import time
 from contextlib import ExitStack
 
 from benchmarks.live.bench import PARTITIONS, cpu_seconds, verdict, wait_until_whole
-from tests.faults.cluster import owned, restoring
+from tests.faults.deployment import owned, restoring
 from tests.waiting import wait_for
 
 #: About 200,000 kits, so that each of two workers holds 100,000.

@@ -66,7 +66,12 @@ def _replay(args: argparse.Namespace) -> int:
 
     with contextlib.ExitStack() as files:
         html, kits, history = (files.enter_context(output_file(name, args.files)) for name in names)
-        replayed = replay_from(args, settings, write_kits if kits else None)
+        replayed = replay_from(
+            args,
+            settings,
+            write_kits if kits else None,
+            prints_warnings=args.format == "table" and "-" not in given,
+        )
         plant = replayed.plant
         report = build_report(plant, args.by) | {"account": replayed.account.fields()}
         if periods:

@@ -8,7 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from kitwatch.indices.plant import Plant
 from kitwatch.model.columns import to_columns
 from kitwatch.model.kit import CANCELLED, COMPLETED, OPEN, Outcome
-from kitwatch.model.revisions import Revision
+from kitwatch.model.revisions import Revision, encode_revisions
 from kitwatch.model.times import HOUR, NEVER, SECOND
 from kitwatch.reports.metrics.exporter import Exporter
 from kitwatch.reports.source import Health, Recommending
@@ -60,15 +60,19 @@ def plant_of(kits, **settings):
     return plant
 
 
+def revise(plant, revisions):
+    plant.revise(encode_revisions(revisions, plant.settings.measure_from), 0)
+
+
 def complete(plant, kits):
-    plant.revise([Revision(1, each) for each in kits], 0)
+    revise(plant, [Revision(1, each) for each in kits])
     if kits:
         plant.advance(max(max(each.arrived) for each in kits))
 
 
 def cancel(plant, kits):
     gone = [Outcome(each.kit, CANCELLED, each.line, each.ordered_at, None, [], [], []) for each in kits]
-    plant.revise([Revision(2, after, before) for after, before in zip(gone, kits, strict=True)], 0)
+    revise(plant, [Revision(2, after, before) for after, before in zip(gone, kits, strict=True)])
 
 
 @dataclass
