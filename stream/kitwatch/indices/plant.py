@@ -10,7 +10,6 @@ from kitwatch.indices.history import History, completed_between
 from kitwatch.indices.revised import Revised
 from kitwatch.indices.totals import Totals
 from kitwatch.model.columns import NO_KITS, KitColumns, Names
-from kitwatch.model.revisions import encode_revisions
 from kitwatch.model.times import NEVER
 from kitwatch.settings.schema import Settings
 
@@ -78,8 +77,6 @@ class Plant:
 
     def revise(self, events: Sequence[bytes], received_at: int) -> Revised:
         """Apply kit-delay events. Those of one kit must be in order."""
-        if events and not isinstance(events[0], bytes):  # for callers that still pass revisions
-            events = encode_revisions(events, self.settings.measure_from)
         revised = Revised.by(events, self.names, self.settings.measure_from)
         self.cancelled += revised.cancelled
         self._count(self._indexed(revised.added, 1), 1)

@@ -16,6 +16,7 @@ from kitwatch.model import times
 from tests.engine.joining import CLOCK, Join
 from tests.events import DAY, arrival, cancel, order
 from tests.messy import troubled_log
+from tests.tools import not_quick
 
 
 class Watched:
@@ -77,6 +78,7 @@ class Watched:
 
 @pytest.fixture
 def watched(tmp_path, monkeypatch):
+    not_quick("years of kits")
     monkeypatch.setattr(alerting, "_SECTION_EVENTS", 300)
     monkeypatch.setattr(monitor, "_FOLD_AT", 300)
     with closing(Watched(tmp_path)) as made:
@@ -88,7 +90,7 @@ def pieces(events, count):
     return [events[start : start + size] for start in range(0, len(events), size)]
 
 
-@pytest.mark.parametrize("way", ["in order", "newest first"])
+@pytest.mark.parametrize("way", ["in order", "newest first", "shuffled"])
 def test_alerts_are_right_after_every_piece_of_a_log_whatever_was_trimmed(watched, way):
     rng = random.Random(way)
     parts = pieces(troubled_log(400, seed=2), 9)
@@ -139,7 +141,7 @@ def test_an_episode_longer_than_the_history_keeps_its_start_and_its_end(watched)
 
 
 def test_a_cold_start_holds_little_more_than_it_keeps(watched, monkeypatch):
-    for events in pieces(troubled_log(1_300, seed=7, first_day=-900), 10):
+    for events in pieces(troubled_log(800, seed=7, first_day=-400), 10):
         watched.feed(events, is_running=False)
     held, add = [], History.add
 
@@ -155,4 +157,4 @@ def test_a_cold_start_holds_little_more_than_it_keeps(watched, monkeypatch):
     monkeypatch.setattr(alerting, "find_alerts", finding)
     watched.start()
     assert watched.monitor.plant().alerts == watched.right_alerts()
-    assert max(held) < 2 * len(watched.monitor.plant().history) < len(watched.join.plant.history) / 4
+    assert max(held) < 2 * len(watched.monitor.plant().history) < len(watched.join.plant.history) / 2

@@ -40,6 +40,9 @@ async def post_events(pipeline: Pipeline, request: web.Request) -> web.Response:
         limits = f"paused for {_PAUSE_SECONDS} s, or took over {_UPLOAD_SECONDS} s"
         response = refusal(408, f"the upload {limits}; nothing was stored. Send it again")
         response.force_close()
+        await response.prepare(request)
+        await response.write_eof()
+        request.protocol.force_close()  # or the server would go on waiting for the rest
         return response
     except (web.RequestPayloadError, ValueError, ConnectionError) as error:
         return refusal(400, f"the body cannot be read, and nothing was stored: {error}")
