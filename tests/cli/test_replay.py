@@ -7,7 +7,6 @@ import pytest
 
 from kitwatch.cli import progress
 from kitwatch.cli.main import main
-from kitwatch.model.revisions import decode_revision
 from tests.commands import kitwatch
 from tests.events import DAY, PAPER, arrival, cancel, order, whole_kit
 from tests.inputs.reading import save
@@ -114,7 +113,7 @@ def test_kits_are_written_as_kit_delay_events(replay, tmp_path):
         [*PAPER, order("open", ["a"]), order("gone", ["a"]), cancel("gone", 1)], "--kits", tmp_path / "kits"
     )
     records = (tmp_path / "kits").read_bytes().splitlines()
-    assert {decode_revision(record).number for record in records} == {1}
+    assert {json.loads(record)["revision"] for record in records} == {1}
     delays = {event["kit"]: event["delay"] for event in map(json.loads, records)}
     assert delays == {"order-1": 3, "order-2": 5, "order-3": 7, "order-4": 6, "order-5": 6, "gone": None}
 

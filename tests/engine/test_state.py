@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from kitwatch.engine.join import KIT_DELAYS
@@ -6,7 +8,6 @@ from kitwatch.engine.stage import EVENTS, Batch, Placement
 from kitwatch.errors import KitwatchError
 from kitwatch.model import limits
 from kitwatch.model.rejects import Reject
-from kitwatch.model.revisions import decode_revision
 from kitwatch.model.times import DAY
 from tests import oracle
 from tests.engine.joining import CLOCK, Join
@@ -62,7 +63,9 @@ def test_a_large_kit_writes_little_for_each_arrival_and_survives_restarts():
         written = join.flow.take()
         assert sum(map(len, written.changes["kits"].values())) < 2000
     [(_, kit_delay)] = written.output[KIT_DELAYS]
-    assert decode_revision(kit_delay).outcome.arrived == [oracle.micros(event["at"]) for event in events[1:]]
+    assert [row["arrived_at"] for row in json.loads(kit_delay)["items"]] == [
+        each["at"] for each in events[1:]
+    ]
     assert join.feed(events[7]).changes.keys() == {TALLY_KEY}
     join.expire(LATER)
     assert sum(map(len, join.rows.values())) < 500

@@ -53,6 +53,6 @@ def test_tied_items_share_equally_and_the_first_by_name_take_the_remainder():
     outcomes = [
         Outcome("k", COMPLETED, None, 0, None, list("abcdef")[: len(d)], d, [None] * len(d)) for d in delays
     ]
-    charged = attribute(to_columns(outcomes, Names(), "order")).penalty
-    assert charged.tolist() == [penalty for kit in delays for penalty in shares(kit)]
-    assert charged.sum() == sum(map(max, delays))
+    penalties = attribute(to_columns(outcomes, Names(), "order")).penalty
+    assert penalties.tolist() == [penalty for kit in delays for penalty in shares(kit)]
+    assert penalties.sum() == sum(map(max, delays))

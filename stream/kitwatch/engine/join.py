@@ -1,7 +1,7 @@
 """The join: the stage that gathers events into kits, and says when a kit's outcome changes."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from itertools import compress, islice
 from typing import ClassVar
 
@@ -16,7 +16,6 @@ from kitwatch.engine.rows import (
     RULES_KEY,
     TALLY_KEY,
     Tally,
-    apply_changes,
     read_header,
     read_tally,
     segment_keys,
@@ -28,8 +27,7 @@ from kitwatch.model.decoding import Decoder
 from kitwatch.model.events import Event
 from kitwatch.model.kit import COMPLETED
 from kitwatch.model.rejects import Reject, Unusable
-from kitwatch.model.revisions import decode_revision, encode_revisions
-from kitwatch.model.rules import Rules
+from kitwatch.model.revisions import encode_revisions
 from kitwatch.settings.schema import Settings
 
 #: Events that came in on the wrong partition for their kit, on their way to the right one.
@@ -187,25 +185,3 @@ class Join:
     def _tallied(self, step: Step) -> Step:
         step.changes[TALLY_KEY] = msgspec.json.encode(self._tally)
         return step
-
-
-class Engine:
-    """The join over `rows`, for the callers that have not moved to `Flow`."""
-
-    def __init__(self, rows: dict[bytes, bytes], rules: Rules) -> None:
-        from types import SimpleNamespace
-
-        settings = SimpleNamespace(rules=lambda: rules, measure_from=rules.measure_from)
-        self._rows, self._join = rows, Join(rows, settings, Placement())  # type: ignore[arg-type]
-
-    def process(self, records: Sequence[bytes], clock: int, place: Callable[[int], str]) -> "Engine":
-        step = self._join.process(Batch(EVENTS, records, place), clock)
-        apply_changes(self._rows, step.changes)
-        self.revisions = [decode_revision(record) for _, record in step.output[KIT_DELAYS]]
-        self.rejects = step.rejects
-        stored = {record for _, record in step.output[REJECTED]}
-        self._new = list(dict.fromkeys(each for each in step.rejects.values() if each.encode() in stored))
-        return self
-
-    def new_rejects(self) -> list[Reject]:
-        return self._new

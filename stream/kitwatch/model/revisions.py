@@ -1,4 +1,7 @@
-"""Kit-delay events: the permanent record, from which every index can be rebuilt."""
+"""Kit-delay events: the permanent record, from which every index can be rebuilt.
+
+`indices.revised` reads them back.
+"""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -9,12 +12,11 @@ import msgspec
 import numpy as np
 from msgspec import Struct
 
-from kitwatch.errors import KitwatchError
 from kitwatch.model.attribution import attribute_times
 from kitwatch.model.columns import Int64
 from kitwatch.model.kit import CANCELLED, COMPLETED, OPEN, Outcome
 from kitwatch.model.rules import MeasureFrom
-from kitwatch.model.times import EPOCH, MICROSECOND, NEVER, SECOND, to_micros
+from kitwatch.model.times import EPOCH, NEVER, SECOND
 
 FORMAT_VERSION = 1
 
@@ -56,9 +58,7 @@ _STATUS_NAMES: dict[int, Literal["completed", "reopened", "cancelled"]] = {
     CANCELLED: "cancelled",
     OPEN: "reopened",
 }
-_STATUSES = {name: status for status, name in _STATUS_NAMES.items()}
 _encode = msgspec.json.Encoder().encode
-_decode = msgspec.json.Decoder(_KitDelay).decode
 
 
 def encode_revisions(revisions: Sequence[Revision], measure_from: MeasureFrom) -> list[bytes]:
@@ -72,18 +72,6 @@ def encode_revisions(revisions: Sequence[Revision], measure_from: MeasureFrom) -
     for at, event in zip(earlier, _describe(list(earlier.values()), measure_from), strict=True):
         events[at].replaces = event
     return list(map(_encode, events))
-
-
-def decode_revision(record: bytes) -> Revision:
-    """Reads the times and not the delays: whole microseconds survive as text, but not always as floats."""
-    try:
-        event = _decode(record)
-    except (ValueError, msgspec.DecodeError) as error:
-        raise KitwatchError(f"not a kit-delay event of format {FORMAT_VERSION}: {error}") from None
-    if event.version != FORMAT_VERSION:
-        raise KitwatchError(f"a kit-delay event has format {event.version}; upgrade kitwatch to read it")
-    replaces = None if event.replaces is None else _outcome(event.replaces)
-    return Revision(event.revision, _outcome(event), replaces)
 
 
 def _describe(revisions: Sequence[Revision], measure_from: MeasureFrom) -> list[_KitDelay]:
@@ -138,17 +126,3 @@ def _datetimes(instants: Int64) -> list[datetime | None]:
     """None for NEVER."""
     spans = np.where(instants == NEVER, np.timedelta64("NaT", "us"), instants.view("timedelta64[us]"))
     return [None if span is None else EPOCH + span for span in spans.tolist()]
-
-
-def _outcome(event: _KitDelay) -> Outcome:
-    items = event.items
-    return Outcome(
-        event.kit,
-        _STATUSES[event.status],
-        event.line,
-        None if event.ordered_at is None else to_micros(event.ordered_at),
-        None if event.due is None else to_micros(event.due),
-        [item.item for item in items],
-        [NEVER if item.arrived_at is None else (item.arrived_at - EPOCH) // MICROSECOND for item in items],
-        [item.supplier for item in items],
-    )
