@@ -7,7 +7,7 @@ demo: .venv/runtime  ## a simulated plant at http://127.0.0.1:8480
 	$(BIN)/kitwatch demo $(ARGS)
 
 quick: lint  ## lint, types, and the tests that need no server or outside program
-	QUICK=1 $(BIN)/pytest --numprocesses auto --quiet -r fE $(ARGS)
+	QUICK=1 POLARS_MAX_THREADS=1 $(BIN)/pytest --numprocesses auto --quiet -r fE $(ARGS)
 
 test: .venv/dev  ## the tests; those that need a missing program are skipped, and listed at the end
 	$(BIN)/pytest $(ARGS)

@@ -93,3 +93,12 @@ def test_a_report_of_no_kits_says_so(visit, tmp_path):
 def test_writing_a_report_does_not_load_the_web_server():
     check = "import sys, kitwatch.reports.page.html_report; sys.exit('aiohttp' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
+
+
+def test_rows_that_were_left_out_are_listed_with_the_reason(visit, tmp_path):
+    export, report = tmp_path / "export.csv", tmp_path / "report.html"
+    export.write_text("kit,item,delay,Plant\nK1,a,3,north\nK2,a,4,south\n")
+    assert (
+        "1 used, 1 left out" in kitwatch("replay", export, "--where", "Plant=north", "--html", report).stdout
+    )
+    expect(card(visit(report.as_uri() + "#view=data"), "Rows left out")).to_contain_text("Plant=north")

@@ -30,14 +30,14 @@ export function Data() {
   ];
   const start = plant.measure_from === "due" ? "due date" : "order";
   return html`
-    <${Lead} title=${faults.filter(Boolean).join(", ") || `Every ${noun} could be used`}>
+    <${Lead} title=${faults.filter(Boolean).join(", ") || `No ${noun} was rejected`}>
       For the whole plant. Times are in ${plant.timezone}, and delay counts from the ${start}.
     <//>
     <${Counts} />
     <${Loaded} answer=${answer}>${(attention) => html`
       <${Rejects} byReason=${attention.rejected_by_reason} />
       <div class="columns">${Object.keys(FLAGS).map((flag) => flagged(FLAGS[flag], attention[flag]))}</div>`}<//>
-    ${account?.left_out?.length > 0 && html`<${RowsLeftOut} rows=${account.left_out} />`}
+    ${account?.left_out.length > 0 && html`<${RowsLeftOut} rows=${account.left_out} />`}
     ${account && html`<div class="columns">${account.files.map((file) => html`<${File} ...${file} />`)}</div>`}
     ${report?.left_out.length > 0 && html`<${LeftOut} />`}`;
 }
