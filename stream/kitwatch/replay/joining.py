@@ -15,7 +15,7 @@ from kitwatch.inputs.arrays import look_up, ranks, to_array
 from kitwatch.inputs.events import KIT_CODE, Events, Numbered
 from kitwatch.inputs.formats.threads import thread_count
 from kitwatch.model import limits
-from kitwatch.model.columns import Int32, KitColumns, Names, Vocabulary, kit_keys
+from kitwatch.model.columns import Int32, Int64, KitColumns, Mask, Names, Vocabulary, kit_keys
 from kitwatch.model.kit import CANCELLED, COMPLETED, Outcome
 from kitwatch.model.rejects import Unusable
 from kitwatch.model.rules import MeasureFrom, Rules
@@ -42,9 +42,8 @@ class Joined(NamedTuple):
     early: pl.DataFrame
 
     def attention(self) -> Attention:
-        return Attention(
-            set(self.awaiting_order["kit"]), dict(self.unmatched.rows()), dict(self.future.rows())
-        )
+        unmatched, future = dict(self.unmatched.rows()), dict(self.future.rows())
+        return Attention(set(self.awaiting_order["kit"]), unmatched, future)
 
     def columns(self, names: Names, measure_from: MeasureFrom) -> KitColumns:
         """The open and the completed kits."""
@@ -67,15 +66,12 @@ class Joined(NamedTuple):
 
     def outcomes(self) -> Iterator[Outcome]:
         """Of the completed and the cancelled kits."""
-        rows = self.items.iter_rows()
+        columns = [iter(self.items[name]) for name in ("item", "at", "supplier")]
         for kit, start, due, line, size in self.kits.iter_rows():
-            items, arrived, suppliers = (
-                map(list, zip(*islice(rows, size), strict=True)) if size else ([], [], [])
-            )
+            items, arrived, suppliers = (list(islice(column, size)) for column in columns)
+            status = COMPLETED if size else CANCELLED
             if None not in arrived:
-                yield Outcome(
-                    kit, COMPLETED if size else CANCELLED, line, start, due, items, arrived, suppliers
-                )
+                yield Outcome(kit, status, line, start, due, items, arrived, suppliers)
 
 
 def past_limits(events: Events) -> dict[int, Unusable]:
@@ -118,35 +114,37 @@ def join(events: Events, rules: Rules, clock: int) -> Joined:
 
 def _join(events: Events, rules: Rules, clock: int) -> Joined:
     (kits, needs), arrivals = make_plans(events, rules), deliveries(events)
-    keys, wanted = np.append(needs["key"].to_numpy(), NEVER), arrivals["key"].to_numpy()
-    need_row = np.searchsorted(keys, wanted)
-    is_needed = keys[need_row] == wanted
-    needed, need_row = arrivals.filter(is_needed), need_row[is_needed]
+    need_row, is_needed = _find(arrivals["key"].to_numpy(), needs["key"].to_numpy())
+    items = _items(needs, arrivals.filter(is_needed), need_row[is_needed])
+    sizes = needs["kit"].to_physical().rle().struct.unnest()
+    size = look_up(kits["kit"], sizes["value"], sizes["len"].cast(pl.Int32).to_numpy(), 0)
 
-    rows = completing(needed, needs["need"].to_numpy()[need_row])
-    completed_by = pl.repeat(None, len(needs), dtype=pl.UInt32, eager=True).scatter(need_row[rows], rows)
-    items = needs.select("item").hstack(needed.select("at", "supplier")[completed_by])
-    kit_codes = needs["kit"].to_physical().to_numpy().astype(np.int64)
-    by_name = np.argsort(kit_codes << 32 | ranks(needs["item"]))
-    codes = kits["kit"].to_physical().to_numpy()
-    kits = kits.with_columns(
-        size=np.bincount(kit_codes, minlength=codes.max(initial=0) + 1)[codes].astype(np.int32)
-    )
-
-    others = arrivals.filter(~is_needed)
+    others = arrivals.filter(~is_needed).unique("key")
     heard_of = pl.concat([others.select("kit"), events.cancels.select("kit")]).unique()
     start = look_up(arrivals["kit"], kits["kit"], to_array(kits["start"], 0), 0)
     return Joined(
-        kits,
-        items[by_name],
-        heard_of.join(kits, on="kit", how="anti"),
-        others.unique("key")
-        .join(kits.filter(pl.col("size") > 0), on="kit", how="semi")
-        .group_by("kit")
-        .len(),
-        _times(events).filter(pl.col("at") > clock).group_by("kit").max(),
-        arrivals.filter(pl.col("event").is_not_null(), pl.col("at") < start).select("kit"),
+        kits=kits.with_columns(size=size),
+        items=items,
+        awaiting_order=heard_of.join(kits, on="kit", how="anti"),
+        unmatched=others.join(kits.filter(size > 0), on="kit", how="semi").group_by("kit").len(),
+        future=_times(events).filter(pl.col("at") > clock).group_by("kit").max(),
+        # The rows of tables, which have no event number here, are counted where they are read.
+        early=arrivals.filter(pl.col("event").is_not_null(), pl.col("at") < start).select("kit"),
     )
+
+
+def _find(wanted: Int64, keys: Int64) -> tuple[Int64, Mask]:
+    """Where each wanted key would stand among the sorted `keys`, and whether it does."""
+    rows = np.searchsorted(keys, wanted)
+    return rows, np.append(keys, -1)[rows] == wanted
+
+
+def _items(needs: pl.DataFrame, arrivals: pl.DataFrame, need_row: Int64) -> pl.DataFrame:
+    """`need_row` says which need each of the arrivals is for."""
+    rows = completing(arrivals, needs["need"].to_numpy()[need_row])
+    completed_by = pl.repeat(None, len(needs), dtype=pl.UInt32, eager=True).scatter(need_row[rows], rows)
+    by_name = np.argsort(needs["kit"].to_physical().to_numpy().astype(np.int64) << 32 | ranks(needs["item"]))
+    return needs.select("item")[by_name].hstack(arrivals.select("at", "supplier")[completed_by[by_name]])
 
 
 def _times(events: Events) -> pl.DataFrame:

@@ -12,6 +12,15 @@ from kitwatch.inputs.events import ITEM_KEY, KIT_CODE, NAMES, SCHEMAS, Events
 from kitwatch.model.rules import Rules
 
 _AT = pl.col("at")
+_BILL_LINES = pl.Schema(
+    {
+        "kit_type": pl.String(),
+        "version": pl.Int64(),
+        "start": pl.Int64(),
+        "item": NAMES["item"],
+        "need": pl.Float64(),
+    }
+)
 
 
 class Plans(NamedTuple):
@@ -39,9 +48,8 @@ def make_plans(events: Events, rules: Rules) -> Plans:
     standing = since_latest_order(orders).remove(_is_in(KIT_CODE, cancelled))
     needs = _listed(events, standing, kits, rules).remove(_is_in(ITEM_KEY, cancels))
     kits = pl.concat([kits, cancelled.join(kits, on="kit", how="anti")], how="diagonal")
-    return Plans(
-        kits.select("kit", "start", "due", "line").sort(KIT_CODE), first_by_key(needs, -pl.col("need"))
-    )
+    largest_needs = first_by_key(needs, -pl.col("need"))
+    return Plans(kits.select("kit", "start", "due", "line").sort(KIT_CODE), largest_needs)
 
 
 def _counting(orders: pl.DataFrame) -> pl.DataFrame:
@@ -75,18 +83,12 @@ def _from_bills(orders: pl.DataFrame, kits: pl.DataFrame, rules: Rules) -> pl.Da
     if orders.is_empty():
         return SCHEMAS["needs"].to_frame()
     versions = [
-        (
-            kit_type,
-            bill.valid_from if number else 0,
-            [item for item, _ in bill.items],
-            [float(need) for _, need in bill.items],
-        )
+        (kit_type, number, bill.valid_from if number else 0, item, need)
         for kit_type, bills in rules.bills.items()
         for number, bill in enumerate(bills)
+        for item, need in bill.items
     ]
-    bills = pl.DataFrame(versions, ["kit_type", "start", "item", "need"], orient="row").sort(
-        "start", maintain_order=True
-    )
+    lines = pl.DataFrame(versions, _BILL_LINES, orient="row")
+    bills = lines.group_by("kit_type", "start", "version").agg("item", "need").sort("start", "version")
     typed = orders.select("kit", "kit_type").unique().join(kits, on="kit").sort("start")
-    listed = typed.join_asof(bills, on="start", by="kit_type", check_sortedness=False).explode("item", "need")
-    return listed.with_columns(pl.col("item").cast(NAMES["item"]))
+    return typed.join_asof(bills, on="start", by="kit_type", check_sortedness=False).explode("item", "need")
