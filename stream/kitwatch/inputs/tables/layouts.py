@@ -156,7 +156,7 @@ def lay_out(sheets: Sequence[Sheet], reading: ReadingSettings, *, beside_events:
         is_moved = any(map(layout.has, (*QUANTITIES[:3], "movement"))) and layout.has("arrived_at")
         if layout.kind == "items" and is_moved and "order lines" in kinds and "receipts" not in kinds:
             layout.kind = "receipts"
-    kinds = {layout.kind for layout in layouts if not layout.missing()}
+    kinds = {layout.kind for layout in layouts if not (layout.sheet.bundle and layout.missing())}
     is_paired = beside_events or "events" in kinds or {"order lines", "receipts"} <= kinds
     for layout in layouts:
         other_half = {"order lines": "arrived_at", "receipts": "ordered_at"}.get(layout.kind)
