@@ -35,11 +35,11 @@ def as_workbook(rows):
     return xlsx(Data=grid(rows))
 
 
-def reversed_and_tabbed(rows):
-    return ["\t".join(reversed(row.split(";"))) for row in (rows[0], *reversed(rows[1:]))]
+def as_reversed_workbook(rows):
+    return xlsx(Data=[row[::-1] for row in grid([rows[0], *reversed(rows[1:])])])
 
 
-@pytest.fixture(params=[list, as_workbook, reversed_and_tabbed])
+@pytest.fixture(params=[list, as_reversed_workbook])
 def replayed(request, tmp_path):
     return lambda *tables, **options: read(tmp_path, *map(request.param, tables), **options)
 
@@ -86,6 +86,11 @@ def test_a_planned_date_is_no_arrival_beside_receipts(replayed, ordered, planned
 def test_a_list_of_orders_alone_is_not_read_by_its_plans(tmp_path, header):
     with pytest.raises(KitwatchError, match=r"'Delivery date' is a plan.*'arrived_at=Delivery date'"):
         read(tmp_path, beside([header, *LINES], "Delivery date", "20.03.2026"))
+
+
+def test_a_planned_date_is_no_arrival_beside_receipts_that_repeat_the_order_date(replayed):
+    lines = beside(ORDER_LINES, "Delivery Date", "20.03.2026")
+    assert waits(replayed(lines, [*ITEMS[:3], ITEMS[4]])) == RIGHT
 
 
 def test_a_delivery_date_is_the_arrival_unless_its_row_is_still_open(replayed):
@@ -272,7 +277,7 @@ def test_of_two_columns_for_the_kit_the_one_that_matches_the_orders_counts(repla
 
 def test_an_empty_column_gives_way_to_a_filled_one(replayed):
     rows = beside(beside([ITEMS[0].replace("Receipt", "Posting"), *ITEMS[1:]], "GR Date", ""), "Item", "")
-    assert waits(replayed(rows)) == RIGHT
+    assert waits(replayed(rows)) == waits(replayed(ORDER_LINES, beside(GOODS, "Qty Received", ""))) == RIGHT
 
 
 @pytest.mark.parametrize("mark", ".,")
@@ -293,6 +298,10 @@ def test_a_price_shows_the_decimal_mark(tmp_path):
     assert waits(read(tmp_path, lines, [GOODS[0], "A;axle;03.03.2026;2"])) == {"A": {"axle": None}}
 
 
+def test_a_unit_may_follow_every_quantity(replayed):
+    assert waits(replayed(ORDER_LINES, [GOODS[0], *(f"{row} PC" for row in RECEIPTS)])) == RIGHT
+
+
 def test_a_quantity_in_brackets_is_a_return(replayed):
     assert waits(replayed(ORDER_LINES, [*GOODS, "B;axle;12.03.2026;2", "B;axle;13.03.2026;(2)"])) == RIGHT
 
@@ -311,6 +320,8 @@ def test_a_receipt_with_a_null_date_has_not_come(replayed):
         "A;;00.00.0000;;",
         "Page 1 of 2",
         "Acme (3)",
+        "A;Total;02.03.2026;10.03.2026;21",
+        "A Ergebnis;;02.03.2026;;21",
     ],
 )
 def test_totals_and_lines_of_text_are_no_rows(replayed, filler):
@@ -318,6 +329,11 @@ def test_totals_and_lines_of_text_are_no_rows(replayed, filler):
     padded = filler + ";" * (4 - filler.count(";"))
     result = replayed([*rows[:3], padded, "-----;---;---;---;---", *rows[3:], ";;;;28"])
     assert waits(result) == RIGHT and left_out(result) == {"totals and lines of text": 1}
+
+
+def test_a_dated_row_with_no_item_is_a_subtotal_only_if_it_adds_up(tmp_path):
+    assert waits(read(tmp_path, [*ORDER_LINES, "A;;02.03.2026;21"], GOODS)) == RIGHT
+    assert ("file1:6", "missing_field") in faults(read(tmp_path, [*ORDER_LINES, "A;;02.03.2026;9"], GOODS))
 
 
 def test_a_row_with_the_wrong_separator_is_no_line_of_text(tmp_path):
@@ -416,7 +432,7 @@ def test_business_central_purchase_lines_and_posted_receipts(replayed):
 def test_lines_take_their_dates_from_a_file_of_orders(replayed, heads, components):
     orders = [heads, "A;x;02.03.2026", "B;y;09.03.2026"]
     lines = [components, *(";".join(row.split(";")[at] for at in (0, 1, 3)) for row in LINES)]
-    assert waits(replayed(lines, GOODS, orders)) == RIGHT
+    assert waits(replayed(beside(lines, "Delivery Date", "20.03.2026"), GOODS, orders)) == RIGHT
 
 
 def test_a_file_of_orders_also_gives_the_supplier_and_what_is_cancelled(replayed):

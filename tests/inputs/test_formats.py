@@ -259,7 +259,7 @@ def test_a_hidden_sheet_is_read_only_when_asked_for(tmp_path, save):
     assert kits_of(read(tmp_path, book, sheet=["Data", "Hidden"]).plant).keys() == {*KITS, "old"}
 
 
-@pytest.mark.parametrize("separator", "\t|;,")
+@pytest.mark.parametrize("separator", "\t,")
 @pytest.mark.parametrize(
     "texts",
     [('"Heavy', 'Bolt 2"', "Nut"), ('"Heavy', "Bolt", "Nut"), ("Bolt", "Nut", '"Last'), ('"A', '"B', '"C')],

@@ -51,10 +51,11 @@ def repeated_ods():
 
 
 PAST = {
-    "one line in gzip": (lambda: gzip.compress(b"a" * (8 << 20)) * 400, "longer than 64 MiB"),
-    "one event in zstd": (
-        lambda: zstandard.compress(b'{"type":"order","kit":"') + zstandard.compress(b"a" * (8 << 20)) * 400,
-        "longer than 64 MiB",
+    "a line": (lambda: b'{"type":"order","kit":"' + b"a" * (70 << 20), "longer than 64 MiB"),
+    "one line in gzip": (lambda: gzip.compress(b"a" * (8 << 20)) * 400, "200 times its size"),
+    "blank lines in gzip": (
+        lambda: gzip.compress(HEADER.encode()) + gzip.compress(b"\n" * (40 << 20)) * 80,
+        "200 times its size",
     ),
     "a document in zstd": (
         lambda: zstandard.compress(b'[{"kit":"') + zstandard.compress(b"a" * (8 << 20)) * 400,

@@ -10,7 +10,7 @@ MAX_WHOLE_BYTES = 1 << 30
 #: From A1 to the last filled row and column, which is what a reader of workbooks holds.
 MAX_SHEET_CELLS = 30_000_000
 #: Real exports shrink to a thirtieth at best. The ratio is not checked on the first bytes.
-MAX_PACKING_RATIO, _ANY_RATIO_BYTES = 200, 128 << 20
+MAX_PACKING_RATIO, _ANY_RATIO_BYTES = 200, 32 << 20
 
 
 def check_packing(name: str, packed: int, unpacked: int) -> None:

@@ -6,13 +6,14 @@ import numpy as np
 import polars as pl
 
 from kitwatch.errors import KitwatchError
-from kitwatch.inputs.tables.column import trimmed
 from kitwatch.inputs.tables.layouts import MOVEMENTS, ROLES, STATES, Layout
 from kitwatch.inputs.tables.roles import Candidate, column_flag
+from kitwatch.inputs.tables.values.column import trimmed
 
 #: Nobody is told of a runner-up for these.
 _MINOR = ("description", "position", "id_line")
-_LARGEST_FIRST_POSITION = 10_000
+#: Between the positions of an order, where they leave room for more.
+_STEPS = (10, 10_000)
 
 
 def choose_columns(
@@ -84,10 +85,10 @@ def _positions(layout: Layout, cells: Mapping[int, pl.Series], kits: pl.Series) 
         if not len(distinct) or 2 * numbers.count() < texts.count():
             continue
         step = np.gcd.reduce(distinct)
-        is_in_tens = step % 10 == 0 and distinct.min() == step <= _LARGEST_FIRST_POSITION
+        is_in_tens = step in _STEPS and distinct.max() < 1_000 * step
         beside = next((trimmed(cells[at]) for at in others if at != each.at), None)
         pairs = pl.DataFrame({"number": numbers, "name": beside}).drop_nulls().unique()
-        is_reused = distinct.min() in (1, 10) and (len(pairs) > len(distinct) or kits.n_unique() == 1)
+        is_reused = distinct.min() in (1, 10, 100) and (len(pairs) > len(distinct) or kits.n_unique() == 1)
         if is_in_tens or (beside is not None and is_reused):
             flaws[each] = "numbers the lines of each order"
     return flaws

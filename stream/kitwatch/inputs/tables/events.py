@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 import polars as pl
 
-from kitwatch.inputs.arrays import exact, first_by_key, run_starts, sort_by_key
+from kitwatch.inputs.arrays import exact, first_by_key, look_up, run_starts, sort_by_key
 from kitwatch.inputs.events import ITEM_KEY, KIT_CODE, Events, quantity
 from kitwatch.inputs.logs import EventLog
 from kitwatch.inputs.tables.table import Table
@@ -47,14 +47,15 @@ def table_events(tables: Sequence[Table]) -> Iterator[tuple[TableEvents, list[Re
 
 
 def _events(tables: list[Table]) -> tuple[TableEvents, list[Reject]]:
-    *firsts, span = accumulate((table.span for table in tables), initial=0)
+    *firsts, span = accumulate((len(table.lines) for table in tables), initial=0)
     rows = pl.concat(
         table.rows.with_columns(pl.col("row") + first) for table, first in zip(tables, firsts, strict=True)
     )
 
-    def place(number: int) -> str:
-        at = bisect(firsts, number) - 1
-        return tables[at].place(number - firsts[at])
+    names, lines = [table.account.name for table in tables], np.concatenate([table.lines for table in tables])
+
+    def place(number: int) -> str:  # it keeps no table alive
+        return f"{names[bisect(firsts, number) - 1]}:{lines[number]}"
 
     early_rows = 0
     if tables[0].kind == "receipts":
@@ -80,23 +81,22 @@ def event_log(table: Table) -> EventLog:
         pl.col("at", "due", "ordered_at").cast(pl.Datetime("us")).dt.to_string(_ISO),
     )
     records = list(map(_event, texts.iter_rows(named=True)))
-    return EventLog.of(table.account, records, table.line_numbers(rows["row"]), is_table=True)
+    return EventLog.of(table.account, records, table.lines[rows["row"].to_numpy()].tolist(), is_table=True)
 
 
 def _orders(rows: pl.DataFrame, origin: str) -> pl.DataFrame:
     """One for each kit, with its earliest dates and its first line by name."""
-    orders = rows.group_by("kit").agg(
-        pl.col("line", "due").min(), event=pl.min("row"), at=pl.min("ordered_at")
-    )
-    return orders.with_columns(kit_type=None, origin=pl.lit(origin))
+    heads = rows.select("kit", "line", "due", key=KIT_CODE, event="row", at="ordered_at")
+    # The rows of an order mostly stand together and say the same, and then the first speaks for all.
+    said = pl.col("key", "line", "due", "at").to_physical()
+    heads = sort_by_key(heads.filter(pl.any_horizontal(said.ne_missing(said.shift()))))
+    earliest = heads.set_sorted("key").group_by("key", maintain_order=True).agg(pl.min("event", "at", "due"))
+    return first_by_key(heads, "line").with_columns(*earliest, kit_type=None, origin=pl.lit(origin))
 
 
 def _of_orders(rows: pl.DataFrame, orders: pl.DataFrame) -> pl.DataFrame:
     """Gives each row the number of its kit's order."""
-    kits = orders["kit"].to_physical().to_numpy()
-    numbers = np.zeros(kits.max(initial=0) + 1, np.uint32)
-    numbers[kits] = orders["event"].to_numpy()
-    return rows.with_columns(event=numbers[rows["kit"].to_physical().to_numpy()])
+    return rows.with_columns(event=look_up(rows["kit"], orders["kit"], orders["event"].to_numpy(), 0))
 
 
 def _needs(rows: pl.DataFrame) -> pl.DataFrame:

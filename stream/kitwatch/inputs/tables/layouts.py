@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from itertools import chain
+from typing import Literal, NamedTuple, TypeAlias
 
 from kitwatch.errors import KitwatchError
 from kitwatch.inputs.formats.sheets import Sheet
@@ -16,14 +17,13 @@ from kitwatch.inputs.tables.roles import (
     check_mappings,
     column_flag,
     conditions,
+    has_amounts,
     list_headers,
     unknown_numbers,
 )
 from kitwatch.settings.reading import Condition, ReadingSettings
 
 Kind: TypeAlias = Literal["orders", "order lines", "items", "delays", "receipts", "events"]
-#: What was ordered, and what has come.
-Side: TypeAlias = Literal["need", "got"]
 
 QUANTITIES = ("qty", "ordered_qty", "received_qty", "some_qty")
 #: Their values tell what a row is, and every column that may be one is read.
@@ -49,6 +49,14 @@ ROLES: dict[Kind, tuple[tuple[str, ...], tuple[str, ...]]] = {
 }
 
 
+class Quantities(NamedTuple):
+    """The columns that may say what was ordered, what has come, and, under unknown headers, what it lacks."""
+
+    needs: list[Candidate]
+    gots: list[Candidate]
+    unknown: list[Candidate]
+
+
 @dataclass(eq=False)
 class Layout:
     sheet: Sheet
@@ -61,6 +69,9 @@ class Layout:
 
     def has(self, *roles: str) -> bool:
         return all(self.found.get(role) for role in roles)
+
+    def has_quantity(self) -> bool:
+        return any(map(self.has, QUANTITIES))
 
     def is_given(self, role: str) -> bool:
         """Whether the user named its column, or said that there is none."""
@@ -82,54 +93,41 @@ class Layout:
         account.reasons = {role: each.match.source for role, each in chosen.items()}
         account.unused = [header for header in headers if header and header not in account.columns.values()]
 
-    def quantities(self, side: Side) -> list[Candidate]:
-        """The columns that may say what was ordered or has come. Only a table of items can say both."""
+    def quantities(self) -> Quantities:
         plain, ordered, received, vague = (self.found.get(role, []) for role in QUANTITIES)
-        if self.kind in ("orders", "delays"):
-            return []
-        if self.kind == "items":
-            is_beside = bool(ordered) and "received_qty" not in self.found
-            is_lone = not ordered and any(map(self.has, MOVEMENTS))
-            got = received or (plain or vague if is_beside or is_lone else [])
-            return got if side == "got" else ordered or [each for each in plain or vague if each not in got]
-        if self.is_given("qty"):
-            return plain
         if self.kind == "events":
-            return (plain or received or ordered)[:1]
-        if side == "got":
-            return received or plain or vague or ordered
-        return sorted(plain + ordered, key=lambda each: each.match.layer) or vague
-
-    def lacks_quantity(self, side: Side) -> bool:
-        named = ("qty", "some_qty", "received_qty" if side == "got" else "ordered_qty")
-        return not self.is_given("qty") and not any(map(self.has, named))
-
-    def unknown_numbers(self) -> list[Candidate]:
-        """Those that might be the quantity which it lacks."""
+            return Quantities((plain or received or ordered)[:1], [], [])
+        if self.kind == "items":
+            return self._quantities_of_items(plain + vague, ordered, received)
+        if self.kind == "order lines":
+            named = sorted(plain + ordered, key=lambda each: each.match.layer) or vague
+        else:
+            filled = [each for each in received if has_amounts(self.sheet, each.at)]
+            named = filled or plain or received or vague
+        named = plain if self.is_given("qty") else named
+        unknown = [] if named or self.is_given("qty") else unknown_numbers(self.sheet, self.found)
         match self.kind:
-            case "order lines" | "receipts":
-                is_sought = self.lacks_quantity("got" if self.kind == "receipts" else "need")
-            case "items":
-                is_sought = (
-                    bool(self.quantities("need"))
-                    and not self.quantities("got")
-                    and "received_qty" not in self.found
-                )
-            case _:
-                is_sought = False
-        return unknown_numbers(self.sheet, self.found)[:8] if is_sought else []
+            case "order lines":
+                return Quantities(named, [], unknown)
+            case "receipts":
+                return Quantities([], named if self.is_given("qty") else named or ordered, unknown)
+        return Quantities([], [], [])
+
+    def _quantities_of_items(
+        self, plain: list[Candidate], ordered: list[Candidate], received: list[Candidate]
+    ) -> Quantities:
+        if "received_qty" in self.found:
+            return Quantities(ordered or plain[:1], received, []) if received else Quantities([], [], [])
+        if plain and (ordered or any(map(self.has, MOVEMENTS))):
+            return Quantities(ordered, plain, [])
+        needs = ordered or plain[:1]
+        unknown = plain[1:] + unknown_numbers(self.sheet, self.found) if needs else []
+        return Quantities(needs if unknown else [], [], unknown)
 
     def positions(self) -> list[int]:
         """Of the columns to load, once for each use."""
-        unknown, got = self.unknown_numbers(), self.quantities("got")
-        needs = (
-            self.quantities("need")
-            if self.kind != "receipts" and (self.kind != "items" or got or unknown)
-            else []
-        )
-        gots = got if self.kind in ("items", "receipts") else []
-        named = [each for role in self.roles() for each in self.found[role]]
-        return [each.at for each in (*named, *needs, *gots, *unknown)] + [at for _, at in self.conditions]
+        named = chain(*(self.found[role] for role in self.roles()), *self.quantities())
+        return [each.at for each in named] + [at for _, at in self.conditions]
 
     def missing(self) -> list[str]:
         needed = (role for role in ROLES[self.kind][0] if not (role == "ordered_at" and self.is_joined))
@@ -146,14 +144,15 @@ def lay_out(sheets: Sequence[Sheet], reading: ReadingSettings, *, beside_events:
     ]
     listing = [layout for layout in layouts if layout.has("kit", "item")]
     for layout in layouts:
-        _place_delivery_date(layout, [other for other in listing if other is not layout])
+        _place_delivery_date(layout, [other for other in listing if other is not layout], beside_events)
     for layout in layouts:
         layout.kind = _kind(layout)
     _join_orders(layouts)
     kinds = {layout.kind for layout in listing}
+    has_plans = any(layout.kind == "order lines" and layout.has("planned") for layout in listing)
     for layout in listing:
         # Lists of receipts often repeat the order's date.
-        is_moved = any(map(layout.has, (*QUANTITIES[:3], "movement"))) and layout.has("arrived_at")
+        is_moved = layout.has("arrived_at") and (layout.has_quantity() or layout.has("movement") or has_plans)
         if layout.kind == "items" and is_moved and "order lines" in kinds and "receipts" not in kinds:
             layout.kind = "receipts"
     kinds = {layout.kind for layout in layouts if not (layout.sheet.bundle and layout.missing())}
@@ -167,16 +166,20 @@ def lay_out(sheets: Sequence[Sheet], reading: ReadingSettings, *, beside_events:
     return _usable(layouts, beside_events)
 
 
-def _place_delivery_date(layout: Layout, others: list[Layout]) -> None:
+def _place_delivery_date(layout: Layout, others: list[Layout], beside_events: bool) -> None:
     """A delivery date is the plan where the arrivals are elsewhere, or beside what is still to come."""
     if not layout.has("delivery") or "arrived_at" in layout.found:
         return
-    has_receipts = any(
-        (other.has("arrived_at") and any(map(other.has, QUANTITIES)))
+    has_receipts = (beside_events and layout.has_quantity()) or any(
+        (other.has("arrived_at") and (other.has_quantity() or layout.has_quantity()))
         or ((other.has("arrived_at") or other.has("delivery")) and not other.has("ordered_at"))
         for other in others
     )
-    is_order = layout.has("ordered_at") or (layout.has("ordered_qty") and not layout.has("received_qty"))
+    is_order = (
+        layout.has("ordered_at")
+        or (layout.has("ordered_qty") and not layout.has("received_qty"))
+        or (bool(others) and all(other.has("arrived_at") and not other.has("ordered_at") for other in others))
+    )
     if is_order and (has_receipts or (layout.has("open_qty") and not layout.has("received_qty"))):
         layout.found["planned"] = layout.found.pop("delivery")
     else:
@@ -233,7 +236,8 @@ def _usable(layouts: list[Layout], beside_events: bool) -> list[Layout]:
     usable = [layout for layout in layouts if not layout.missing() and layout not in spare]
     skipped = sorted((each for each in layouts if each not in usable), key=lambda each: len(each.missing()))
     for layout in skipped:
-        if not layout.sheet.bundle or not (beside_events or any(each.kind != "orders" for each in usable)):
+        bundle = layout.sheet.bundle
+        if not bundle or not (beside_events or any(each.sheet.bundle == bundle for each in usable)):
             raise KitwatchError(f"{layout.sheet.account.name}: {_lack(layout)}")
     for layout in skipped:
         account = layout.sheet.account

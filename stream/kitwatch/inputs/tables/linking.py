@@ -74,8 +74,8 @@ def tell_like_receipts_apart(table: Table) -> None:
     Each gets its count among its likes as part of its `id`, so a file that is read twice changes nothing.
     """
     is_row_id = "row_id" in table.layout.profile.roles(table.account.columns.get("id", ""))
-    count = pl.lit(1)
-    marks = np.sort(table.rows.select(ITEM_KEY.hash() ^ pl.col("arrived_at").hash()).to_series().to_numpy())
+    count, keys = pl.lit(1), table.rows.select(ITEM_KEY).to_series()
+    marks = np.sort(keys.hash().to_numpy() ^ table.rows["arrived_at"].hash(1).to_numpy())
     if (marks[1:] == marks[:-1]).any():
         likes = ("kit", "item", "arrived_at", "qty", "supplier", "id")
         is_own = pl.col("id").is_null() | pl.lit(not is_row_id) & (

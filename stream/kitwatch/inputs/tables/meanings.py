@@ -8,12 +8,13 @@ import polars as pl
 
 from kitwatch.inputs.events import ITEM_KEY
 from kitwatch.inputs.profiles import Meaning
-from kitwatch.inputs.tables.column import trimmed
 from kitwatch.inputs.tables.layouts import MOVEMENTS, STATES
-from kitwatch.inputs.tables.numbers import accept, read_numbers
 from kitwatch.inputs.tables.table import Table
+from kitwatch.inputs.tables.values.column import trimmed
+from kitwatch.inputs.tables.values.numbers import accept, read_numbers
 
 _MEANINGS = pl.Enum(get_args(Meaning))
+_MAYBE_PLANS = ("delivery", "planned", "at")
 _MEANING = pl.col("meaning")
 _IS_ISSUE = _MEANING.is_in(["issue", "issue_reversal"]).fill_null(False)
 
@@ -90,7 +91,7 @@ def _read_column(table: Table, role: str, at: int, *, warns: bool) -> None:
             {None, "cancelled", "other", "transfer", "pending"},
             [],
         )  # the user asked for these rows
-    if "arrived_at" in profile.roles(table.account.columns.get("arrived_at", "arrived_at")):
+    if profile.roles(table.account.columns.get("arrived_at", "")).keys().isdisjoint(_MAYBE_PLANS):
         ignored.add("pending")  # a date of receipt is no plan
     meanings = {value: known[value] for value in sorted(known) if known[value] not in ignored}
     if warns and unknown and len(known) > 1:

@@ -5,18 +5,19 @@ what was ordered. A wrong column seldom comes close, and a wrong decimal mark is
 """
 
 from collections.abc import Sequence
-from itertools import product
+from itertools import chain, product
 from typing import NamedTuple
 
 import polars as pl
 
 from kitwatch.inputs.events import ITEM_KEY
-from kitwatch.inputs.tables.column import Column
-from kitwatch.inputs.tables.layouts import Side
+from kitwatch.inputs.tables.layouts import QUANTITIES
 from kitwatch.inputs.tables.meanings import is_reversal, signed
-from kitwatch.inputs.tables.numbers import Numbers, accept, read_numbers
 from kitwatch.inputs.tables.roles import GUESSED, Candidate, column_flag
+from kitwatch.inputs.tables.sifting import FILLER
 from kitwatch.inputs.tables.table import Table
+from kitwatch.inputs.tables.values.column import Column
+from kitwatch.inputs.tables.values.numbers import Numbers, accept, read_numbers
 from kitwatch.model import limits
 
 _SAMPLED_ROWS = 5_000
@@ -31,6 +32,9 @@ class _Option(NamedTuple):
     column: Column
     numbers: Numbers
 
+    def undoubted(self) -> "_Option":
+        return self._replace(numbers=self.numbers._replace(doubt=None))
+
 
 #: For each table of one side, the ways to read its quantities, likeliest first.
 _Choices = list[list[_Option]]
@@ -39,14 +43,15 @@ _Choices = list[list[_Option]]
 def read_quantities(tables: Sequence[Table]) -> None:
     lines = [table for table in tables if table.kind in ("order lines", "events")]
     receipts = [table for table in tables if table.kind == "receipts"]
-    needs = {table: _options(table, table.layout.quantities("need"), "need") for table in lines}
-    gots = {table: _options(table, table.layout.quantities("got"), "got") for table in receipts}
-    for chosen in _closest(
-        [_guess(table, "need", known, list(gots.values())) or known for table, known in needs.items()],
-        [_guess(table, "got", known, list(needs.values())) or known for table, known in gots.items()],
+    needs = {table: _options(table, table.layout.quantities().needs) for table in lines}
+    gots = {table: _options(table, table.layout.quantities().gots) for table in receipts}
+    for option in chain(
+        *_closest(
+            [_guess(table, known, list(gots.values())) or known for table, known in needs.items()],
+            [_guess(table, known, list(needs.values())) or known for table, known in gots.items()],
+        )
     ):
-        for option in chosen:
-            _take(option)
+        _take(option)
     for table in receipts:
         detail = "it takes back a receipt, but has no quantity"
         table.refuse(is_reversal(table) & pl.col("qty").is_null(), "missing_field", detail)
@@ -55,33 +60,34 @@ def read_quantities(tables: Sequence[Table]) -> None:
             _hold_back_short_deliveries(table)
 
 
-def _options(table: Table, candidates: Sequence[Candidate], side: Side) -> list[_Option]:
+def _options(table: Table, candidates: Sequence[Candidate]) -> list[_Option]:
     options = []
     for candidate in candidates:
         column = table.column(candidate.at)
+        is_need = candidate in table.layout.quantities().needs
         for numbers in read_numbers(column):
-            values = signed(table, numbers.values) if side == "got" else numbers.values
+            values = numbers.values if is_need else signed(table, numbers.values)
             options.append(_Option(table, candidate, column, numbers._replace(values=values)))
     return sorted(options, key=lambda option: not option.numbers.values.count())
 
 
-def _guess(table: Table, side: Side, known: list[_Option], others: _Choices) -> list[_Option]:
-    """Looks among the numbers under unknown headers. Says so where a quantity is lacking and matters."""
-    if table.kind == "events" or not table.layout.lacks_quantity(side):
+def _guess(table: Table, known: list[_Option], others: _Choices) -> list[_Option]:
+    """Looks among the numbers under unknown headers. Warns where a quantity is lacking, and matters."""
+    unknown = _options(table, table.layout.quantities().unknown)
+    if table.kind == "events" or table.layout.is_given("qty") or (known and not unknown):
         return []
-    unknown = _options(table, table.layout.unknown_numbers(), side)
     theirs = _totals_by_option(others, table)
-    agreeing = [each for each in unknown if any(_agree(_totals([each], table), totals) for totals in theirs)]
-    if agreeing or (known and not unknown):
+    if agreeing := [each for each in unknown if any(_agrees(each, totals) for totals in theirs)]:
         return agreeing
-    is_split = side == "got" and table.rows.head(_SAMPLED_ROWS).select(ITEM_KEY.is_duplicated().any()).item()
+    is_receipts = table.kind == "receipts"
+    is_split = is_receipts and table.rows.head(_SAMPLED_ROWS).select(ITEM_KEY.is_duplicated().any()).item()
     is_counted = any((totals["qty"] != 1).any() for totals in theirs)
-    if (unknown and (is_counted or is_split)) or (is_counted and (is_split or side == "need")):
-        effect = "each receipt counts as the whole need" if side == "got" else "each line needs 1"
+    if (is_counted or is_split) if unknown else (is_counted and (is_split or not is_receipts)):
         header = unknown[0].column.header if unknown else "HEADER"
         table.account.warnings.append(
             (f"the numbers in {header!r} are not used" if unknown else "it has no quantities")
-            + f", so {effect}; add {column_flag('qty', header)}, or --column qty= if that is right"
+            + (", so each receipt counts as the whole need" if is_receipts else ", so each line needs 1")
+            + f"; add {column_flag('qty', header)}, or --column qty= if that is right"
         )
     return []
 
@@ -96,15 +102,11 @@ def _closest(needs: _Choices, gots: _Choices) -> tuple[list[_Option], list[_Opti
         best = min(pairs, key=lambda pair: round(_misfit(ordered[pair[0]], received[pair[1]]), 6))
         is_informed = len(ordered[0].join(received[0], on="key")) > 0
 
-    def pick(side: _Choices, number: int) -> list[_Option]:
-        return [
-            option._replace(numbers=option.numbers._replace(doubt=None))
-            if is_informed and option.numbers.mark
-            else option
-            for option in _numbered(side, number)
-        ]
-
-    return pick(needs, best[0]), pick(gots, best[1])
+    need, got = (
+        [each.undoubted() if is_informed and each.numbers.mark else each for each in _numbered(side, number)]
+        for side, number in zip((needs, gots), best, strict=True)
+    )
+    return need, got
 
 
 def _numbered(side: _Choices, number: int) -> list[_Option]:
@@ -130,8 +132,8 @@ def _misfit(ordered: pl.DataFrame, received: pl.DataFrame) -> float:
     return float(ordered.join(received, on="key").select(off.sum()).item())
 
 
-def _agree(ours: pl.DataFrame, theirs: pl.DataFrame) -> bool:
-    both = ours.join(theirs, on="key")
+def _agrees(option: _Option, theirs: pl.DataFrame) -> bool:
+    both = _totals([option], option.table).join(theirs, on="key")
     return 2 * both["qty"].is_close(both["qty_right"]).sum() >= len(both) > 0
 
 
@@ -142,10 +144,20 @@ def _take(option: _Option) -> None:
     table.rows = table.rows.with_columns(qty=values)
     if table.kind == "order lines":
         column.refuse(values < 0, "bad_value", "has a need below 0")
+    if table.kind != "events" and table.rows["item"].has_nulls():
+        _leave_out_subtotals(table)
     if table.kind != "events" and values.has_nulls() and (values.is_null() & column.texts.is_null()).any():
         column.notes.append(
             f"an empty {column.header!r} counts as {'the whole need' if table.kind == 'receipts' else 1}"
         )
+
+
+def _leave_out_subtotals(table: Table) -> None:
+    """Rows with no item are subtotals, though they be dated, if each has the sum of its kit's other rows."""
+    is_bare = pl.col("item").is_null() & pl.col("kit").is_not_null()
+    is_sum = pl.col("qty").is_close(pl.col("qty").filter(~is_bare).sum().over("kit")).fill_null(False)
+    if table.rows.select((is_sum | ~is_bare).all()).item():
+        table.leave_out(is_bare, FILLER)
 
 
 def _accepted(option: _Option, role: str) -> pl.Series:
@@ -157,10 +169,15 @@ def _accepted(option: _Option, role: str) -> pl.Series:
 
 def _hold_back_short_deliveries(table: Table) -> None:
     """In a table of items, an item is not in while less has come than was ordered."""
-    need, got = _ordered_and_received(table)
-    is_short = pl.lit(False)
-    if got is not None or len(table.rows.filter(is_reversal(table))):
-        is_short = _falls_short(table, need, got)
+    is_short, is_return = pl.lit(False), is_reversal(table)
+    needs, gots = _ordered_and_received(table)
+    need = _accepted(needs[0], "ordered_qty") if needs else None
+    got = _accepted(gots[0], "received_qty") if gots else None
+    for option in needs + gots:  # a row that has not come needs no quantity
+        for row in table.rows.filter(pl.col("arrived_at").is_null())["row"] if option.column.faults else ():
+            option.column.faults.pop(row, None)
+    if got is not None or len(table.rows.filter(is_return)):
+        is_short, is_return = _falls_short(table, need, got), pl.col("got") < 0
     if "open_qty" in table.at:
         column = table.column(table.at["open_qty"])
         is_short |= pl.lit(accept(column, read_numbers(column)[0]._replace(doubt=None)) > 0).fill_null(False)
@@ -168,50 +185,27 @@ def _hold_back_short_deliveries(table: Table) -> None:
     if count := is_held.sum():
         table.rows = table.rows.with_columns(pl.when(~is_held).then("arrived_at"))
         table.account.notes.append(f"rows of items that have not wholly come, and stay open: {count:,}")
-    if got is not None or "meaning" in table.rows:
-        is_return = is_reversal(table) if got is None else pl.lit(got < 0)
-        table.leave_out(is_return & ~is_held, "returns that were made good")
+    table.leave_out(is_return & ~is_held, "returns that were made good")
 
 
-def _ordered_and_received(table: Table) -> tuple[pl.Series | None, pl.Series | None]:
-    layout = table.layout
-    needs, gots = layout.quantities("need"), layout.quantities("got")
-    unknown = layout.unknown_numbers() if needs else []
-    if not gots and not unknown:
-        if needs:
-            table.account.notes.append(
-                f"{table.headers[needs[0].at]!r} is not used: an item is in with its last row"
-            )
-        return None, None
-    need_options, got_options = _options(table, needs, "need"), _options(table, gots or unknown, "got")
-    if not layout.has("received_qty") and needs:
-        ordered = _totals(need_options[:1], table)
-        got_options = [each for each in got_options if _agree(_totals([each], table), ordered)]
-        if not gots:
-            for each in got_options[:1]:
-                if (each.numbers.values != need_options[0].numbers.values).any():
-                    table.account.warnings.append(
-                        f"{each.column.header!r} is not used, but may show short deliveries; "
-                        f"if it is what was received, add {column_flag('received_qty', each.column.header)}"
-                    )
-            got_options = []
-    if not got_options:
-        return None, None
-    need, got = _closest([need_options], [got_options])
-    # A row that has not come needs no quantity, and a lone one need only be above 0.
-    values = [
-        _accepted(
-            side[0]._replace(numbers=side[0].numbers._replace(doubt=side[0].numbers.doubt if need else None)),
-            role,
+def _ordered_and_received(table: Table) -> tuple[list[_Option], list[_Option]]:
+    """Of a table of items: one option for each, or none."""
+    needs, gots, unknown = (_options(table, each) for each in table.layout.quantities())
+    if needs and not table.layout.has("received_qty"):
+        # A column that is not called so holds what was received only if it mostly equals what was ordered.
+        ordered = _totals(needs[:1], table)
+        gots, unknown = ([each for each in some if _agrees(each, ordered)] for some in (gots, unknown))
+    for each in [each for each in unknown if (each.numbers.values < needs[0].numbers.values).any()][:1]:
+        table.account.warnings.append(
+            f"{each.column.header!r} is not used, but may show short deliveries; "
+            f"if it is what was received, add {column_flag('received_qty', each.column.header)}"
         )
-        if side
-        else None
-        for side, role in ((need, "ordered_qty"), (got, "received_qty"))
-    ]
-    for option in need + got:
-        for row in table.rows.filter(pl.col("arrived_at").is_null())["row"] if option.column.faults else ():
-            option.column.faults.pop(row, None)
-    return values[0], values[1]
+    if not gots:
+        for header in [header for role in QUANTITIES for header in table.layout.headers(role)][:1]:
+            table.account.notes.append(f"{header!r} is not used: an item is in with its last row")
+        return [], []
+    # On its own, what was received need only be above 0.
+    return _closest([needs], [gots]) if needs else ([], [gots[0].undoubted()])
 
 
 def _falls_short(table: Table, need: pl.Series | None, got: pl.Series | None) -> pl.Expr:

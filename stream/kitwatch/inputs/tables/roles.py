@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 #: For each role that is a date, the role of its time of day.
 CLOCKS = {"ordered_at": "ordered_time", "arrived_at": "arrived_time", "due": "due_time", "at": "time"}
 GIVEN = Match(-1, 0, "named in the settings")
+_MOST_GUESSES = 8
 GUESSED = Match(99, 0, "its numbers add up to the other table's quantities")
 
 #: Roles whose patterns are too wide to mark a row as the header.
@@ -62,6 +63,8 @@ def candidates(sheet: "Sheet", profile: Profile, reading: ReadingSettings) -> Ca
             # "Received" heads dates in one export and quantities in another.
             is_amount = _mostly(_AMOUNT, sheet, at)
             roles = {role: match for role, match in roles.items() if role.endswith("_qty") == is_amount}
+        if any(role.endswith("qty") for role in roles.keys() - {"some_qty"}):
+            roles.pop("some_qty", None)
         for role, match in roles.items():
             found.setdefault(role, []).append(Candidate(match, at))
     found = {role: sorted(each) for role, each in found.items()} | given
@@ -79,7 +82,11 @@ def unknown_numbers(sheet: "Sheet", found: Candidates) -> list[Candidate]:
         for at, header in enumerate(sheet.headers)
         if header and at not in known and _mostly(_NUMBER, sheet, at)
         if len({row[at] for row in sheet.sample}) > 1 and not _mostly(_NUMBER, sheet, at, longer_than=7)
-    ]
+    ][:_MOST_GUESSES]
+
+
+def has_amounts(sheet: "Sheet", at: int) -> bool:
+    return any(re.search("[1-9]", row[at]) for row in sheet.sample)
 
 
 def conditions(sheet: "Sheet", reading: ReadingSettings) -> list[tuple[Condition, int]]:

@@ -1,19 +1,26 @@
 """Takes a list as it was laid out for the eye, and leaves whole rows of data. It works on untyped cells."""
 
+import re
+from functools import reduce
+from operator import and_, or_
+
 import polars as pl
 
 from kitwatch.inputs.events import NAMES
 from kitwatch.inputs.formats.sheets import BLANKS
-from kitwatch.inputs.tables.column import trimmed
 from kitwatch.inputs.tables.layouts import QUANTITIES
 from kitwatch.inputs.tables.table import Table
+from kitwatch.inputs.tables.values.column import trimmed
 
 _DATES = ("ordered_at", "arrived_at", "at", "delay")
-_TOTAL = (
-    r"(?i)^\W*(?:\*|(?:grand |sub[- ]?|sous[- ])?totals?(?: g[eé]n[eé]ral)?"
-    r"|(?:zwischen|gesamt)?(?:summe|ergebnis)|sum|gesamt|suma)\W*$"
+FILLER = "totals and lines of text"
+_TOTAL_WORDS = (
+    r"(?:\*|(?:grand |sub[- ]?|sous[- ])?totals?(?: g[eé]n[eé]ral)?"
+    r"|(?:zwischen|gesamt)?(?:summe|ergebnis)|sum|gesamt|suma)"
 )
-#: As in "Tarn Metals (3)", which heads a group in the first column.
+#: The word alone, and beside an order's id.
+_TOTAL, _NAMED_TOTAL = rf"(?i)^\W*{_TOTAL_WORDS}\W*$", rf"(?i)(?:^|\s){_TOTAL_WORDS}(?:\W|$)"
+#: As in "Tarn Metals (3)".
 _GROUP = r"\s\(\d+\)$"
 #: A whole row in one cell is damaged data, and no heading.
 _FUSED = r"[,;\t|].*[,;\t|]"
@@ -30,42 +37,56 @@ def sift(table: Table) -> None:
 
 
 def _is_tidy(table: Table) -> bool:
-    """Every row has a kit and a date. To be cheap it may miss a blank kit, which is then rejected."""
+    """Whether every row seems to have a kit and a date. An odd row that this misses is rejected."""
     date = next((table.at[role] for role in _DATES if role in table.at), None)
-    if date is None or any(not row[table.at["kit"]].strip(BLANKS) for row in table.layout.sheet.sample):
+    if date is None:
         return False
-    has_dates = table.rows[str(date)].cast(pl.String).str.contains("[1-9]").all(ignore_nulls=False)
-    return bool(has_dates) and not table.rows[str(table.at["kit"])].has_nulls()
+    kit, item = table.at["kit"], table.at.get("item", table.at["kit"])
+    sample = table.layout.sheet.sample
+    if not all(row[kit].strip(BLANKS) and re.search("[1-9]", row[date]) for row in sample):
+        return False
+    is_undated = table.rows[str(date)].cast(pl.String).is_in(["", table.headers[date]])
+    if (
+        is_undated.has_nulls()
+        or is_undated.any()
+        or any(table.rows[str(at)].has_nulls() for at in (kit, item))
+    ):
+        return False
+    return not pl.Series([row[item] for row in sample], dtype=pl.String).str.contains(_TOTAL).any()
 
 
 def _skip_filler(table: Table) -> None:
-    cells = pl.exclude("row").cast(pl.String)
-    is_blank = ~pl.any_horizontal(cells.str.contains(r"[^\W_]|\*").fill_null(False))
-    table.leave_out(is_blank, None)
+    has_content = pl.exclude("row").cast(pl.String).str.contains(r"[^\W_]|\*").fill_null(False)
+    table.leave_out(~pl.any_horizontal(has_content), None)
     table.leave_out(table.texts("kit") == table.headers[table.at["kit"]], None)
     if table.kind == "events":
         return
     kit, item, text = (table.texts(role) for role in ("kit", "item", "description"))
-    is_labelled = kit.str.contains(_TOTAL) | item.str.contains(_TOTAL) | text.str.contains(_TOTAL)
-    dates = [table.texts(role).str.contains("[1-9]").fill_null(False) for role in _DATES if role in table.at]
-    if table.kind == "delays":
-        is_filler = item.is_null() & (kit.is_null() | is_labelled) | kit.is_null() & is_labelled
-    else:
-        is_undated = (
-            ~pl.select(pl.any_horizontal(dates)).to_series() if dates else text.is_null() | is_labelled
-        )
-        is_filler = is_undated & (item.is_null() | is_labelled)
-    if "0" in table.rows and table.at.get("item") != 0:
-        others = [table.texts(role).is_null() for role in ("kit", "item") if table.at.get(role) != 0]
-        is_filler |= pl.select(
-            pl.all_horizontal(trimmed(table.rows["0"]).str.contains(_GROUP), *others)
-        ).to_series()
+    is_total = item.fill_null(text).str.contains(_TOTAL) | (item.is_null() & kit.str.contains(_NAMED_TOTAL))
+    is_bare = item.is_null() & _is_undated(table)
     # A short last row may be a footer, if it has words, or else the start of a row that was cut off.
-    is_cut = table.rows["row"].is_in(list(table.faults)) & ~(kit.str.contains(" ") | is_labelled).fill_null(
-        False
-    )
+    is_cut = table.rows["row"].is_in(list(table.faults)) & ~kit.str.contains(" ").fill_null(False)
     is_damaged = is_cut | kit.fill_null(item).str.contains(_FUSED).fill_null(False)
-    table.leave_out(is_filler & ~is_damaged, "totals and lines of text")
+    table.leave_out(is_total | ((is_bare | _heads_a_group(table)) & ~is_damaged), FILLER)
+
+
+def _is_undated(table: Table) -> pl.Series:
+    """A table with no dates has other signs of a row that says nothing."""
+    dates = [
+        table.texts(role).str.contains("[1-9]").fill_null(False) for role in _DATES[:3] if role in table.at
+    ]
+    if dates:
+        return ~reduce(or_, dates)
+    return table.texts("kit" if table.kind == "delays" else "description").is_null()
+
+
+def _heads_a_group(table: Table) -> pl.Series | bool:
+    """Such a row has a label and a count in the first column. A grouped list starts with one."""
+    if "0" not in table.rows:
+        return False
+    others = (table.texts(role).is_null() for role in ("kit", "item") if table.at.get(role) != 0)
+    is_heading = reduce(and_, others, trimmed(table.rows["0"]).str.contains(_GROUP))
+    return is_heading if table.at.get("item") != 0 or is_heading.head(1).any() else False
 
 
 def _adopt_child_rows(table: Table) -> None:
@@ -128,7 +149,7 @@ def _name_text_lines(table: Table) -> None:
         amounts = [at for at in amounts if str(at) in table.rows]
         is_some = (pl.col(str(at)).str.contains("[1-9]").fill_null(False) for at in amounts)
         is_remark = ~pl.any_horizontal(table.texts("arrived_at").is_not_null(), *is_some)
-        table.leave_out(is_remark & is_text, "totals and lines of text")
+        table.leave_out(is_remark & is_text, FILLER)
     if count := _is_text_line(table).sum():
         names = table.texts("item").fill_null(table.texts("description"))
         table.rows = table.rows.with_columns(names.alias(str(table.at["item"])))

@@ -11,12 +11,12 @@ import polars as pl
 from kitwatch.inputs.account import placeholder_warnings
 from kitwatch.inputs.events import NAMES, kit_name, rows_by_kit
 from kitwatch.inputs.tables.choosing import choose_columns
-from kitwatch.inputs.tables.column import Column, Faults, read_names, trimmed
-from kitwatch.inputs.tables.dates import read_dates
 from kitwatch.inputs.tables.instants import localize
 from kitwatch.inputs.tables.layouts import Layout
-from kitwatch.inputs.tables.numbers import arrivals_after_delays
 from kitwatch.inputs.tables.roles import CLOCKS
+from kitwatch.inputs.tables.values.column import Column, Faults, read_names, trimmed
+from kitwatch.inputs.tables.values.dates import read_dates
+from kitwatch.inputs.tables.values.numbers import arrivals_after_delays
 from kitwatch.model import limits
 from kitwatch.model.rejects import Reject
 from kitwatch.model.times import DAY, END_OF_TIME, UNDATED
@@ -46,9 +46,8 @@ class Table:
             if role in NAMES and len(layout.found[role]) == 1 and layout.positions().count(at) == 1:
                 wanted[at] = NAMES[role]
         cells = layout.sheet.load(wanted)
-        self._lines, self._original = cells.lines, cells.original
-        #: Above the position of every row.
-        self.span = len(cells.lines)
+        #: Each row's line in the file, by its position.
+        self.lines, self._original = cells.lines, cells.original
         self.rows = pl.DataFrame({str(at): each for at, each in cells.columns.items()}).with_row_index("row")
         #: Each role's column. Of those that may tell a row's status or movement, it is the first.
         self.chosen = choose_columns(layout, cells.columns, ordered)
@@ -67,7 +66,7 @@ class Table:
         """Of the rows that are left. Its faults and notes are the table's."""
         cells, positions = self.rows[str(at)], self.rows["row"]
         self._columns.append(
-            Column(self.layout.sheet, self.headers[at], cells, positions, self._lines, self.reading)
+            Column(self.layout.sheet, self.headers[at], cells, positions, self.lines, self.reading)
         )
         return self._columns[-1]
 
@@ -89,11 +88,7 @@ class Table:
         self.faults = dict.fromkeys(self.rows.filter(is_faulty)["row"], (reason, detail)) | self.faults
 
     def place(self, row: int) -> str:
-        return f"{self.account.name}:{self._lines[row]}"
-
-    def line_numbers(self, rows: pl.Series) -> list[int]:
-        numbers: list[int] = self._lines[rows.to_numpy()].tolist()
-        return numbers
+        return f"{self.account.name}:{self.lines[row]}"
 
     def type_roles(self, zone: tzinfo) -> None:
         """Quantities are left for later, as other tables help to read them."""
@@ -118,6 +113,9 @@ class Table:
         absent = {role: pl.lit(None, kind) for role, kind in _KINDS.items() if role not in typed}
         self.rows = self.rows.with_columns(**typed, **absent)
         self._require(columns)
+        self._collect()
+        spent = (self.at[role] for role in columns if self.layout.positions().count(self.at[role]) == 1)
+        self.rows = self.rows.drop(map(str, spent))
         if self.kind == "receipts" and "arrived_at" in is_undated:
             self.leave_out(is_undated["arrived_at"], f"{columns['arrived_at'].header!r} stands for no date")
 
@@ -147,12 +145,16 @@ class Table:
             fault = f"names one kit in over {limits.MAX_ITEMS_PER_EVENT:,} rows"
             columns["kit"].refuse(self.rows["kit"].to_physical().is_in(huge.tolist()), "kit_too_large", fault)
 
-    def close(self) -> dict[str, str]:
-        """Ends the reading of cells. Gives the place of the first unreadable row of each kit that has one."""
+    def _collect(self) -> None:
+        """A row keeps the first fault that was found."""
         for column in self._columns:
             self.faults = column.faults | self.faults
             self.account.notes += column.notes
         self._columns = []
+
+    def close(self) -> dict[str, str]:
+        """Ends the reading of cells. Gives the place of the first unreadable row of each kit that has one."""
+        self._collect()
         self.rows = self.rows.select("row", *_KINDS)
         self.account.rows = len(self.rows) + self.account.left_out.total()
         self.layout.describe(self.chosen)

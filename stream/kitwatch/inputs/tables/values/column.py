@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
 import polars as pl
 
 from kitwatch.inputs.formats.sheets import BLANKS, Sheet
@@ -71,7 +72,8 @@ class Column:
 def read_names(column: Column, kind: pl.DataType, *, is_vital: bool) -> pl.Series:
     """`kind` is categorical, so that tidy names need be looked at only once each."""
     coded = column.cells.cast(kind)
-    distinct = coded.unique().cast(pl.String)
+    codes = np.flatnonzero(np.bincount(coded.drop_nulls().to_physical().to_numpy()))
+    distinct = pl.Series(codes, dtype=pl.UInt32).cat.to(kind).cast(pl.String)
     is_tidy = _composed(trimmed(distinct, column.reading.na)).equals(distinct)
     if is_tidy and not (_is_long(distinct) | distinct.str.contains(_SPOILED)).any():
         return coded

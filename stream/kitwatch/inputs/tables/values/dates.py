@@ -9,9 +9,15 @@ import polars as pl
 
 from kitwatch.errors import KitwatchError
 from kitwatch.inputs.profiles import folded
-from kitwatch.inputs.tables.column import Column, Distinct
 from kitwatch.inputs.tables.instants import NO_TIME, in_range, localize, usual_instants
-from kitwatch.inputs.tables.spellings import as_clock, day_readings, is_no_date, time_of_day, utc_offset
+from kitwatch.inputs.tables.values.column import Column, Distinct
+from kitwatch.inputs.tables.values.spellings import (
+    as_clock,
+    day_readings,
+    is_no_date,
+    time_of_day,
+    utc_offset,
+)
 from kitwatch.model.columns import Int64
 from kitwatch.model.times import DAY, SECOND
 from kitwatch.settings.reading import ANY_COLUMN

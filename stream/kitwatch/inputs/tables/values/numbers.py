@@ -10,7 +10,7 @@ import polars as pl
 from kitwatch.errors import KitwatchError
 from kitwatch.inputs.formats.sheets import Mark, Sheet
 from kitwatch.inputs.profiles import folded
-from kitwatch.inputs.tables.column import Column, Distinct
+from kitwatch.inputs.tables.values.column import Column, Distinct
 from kitwatch.model.times import END_OF_TIME, UNDATED
 from kitwatch.settings.values import UNITS
 
@@ -23,6 +23,8 @@ _UNIT_WORDS = {
     "w": "wks?|weeks?",
 }
 _WITH_UNIT = r"^(.*?[0-9])\s*([a-zA-Z]*)$"
+#: As in "20 PC", if every value has one.
+_UNIT_OF_MEASURE = r"\s+\p{L}{1,6}\.?$"
 _REMEDY = "add --decimal point or --decimal comma"
 _MARKS: dict[Mark, str] = {"point": ".", "comma": ","}
 
@@ -50,7 +52,9 @@ def read_numbers(column: Column, texts: pl.Series | None = None) -> list[Numbers
     whole = column.cells.cast(pl.Int64, strict=False)
     if whole.null_count() == column.cells.null_count() and not column.reading.na:
         return [Numbers(whole.cast(pl.Float64))]
-    texts = column.texts if texts is None else texts
+    if texts is None:
+        has_units = column.texts.head(100).str.contains(_UNIT_OF_MEASURE).all()
+        texts = column.texts.str.replace(_UNIT_OF_MEASURE, "") if has_units else column.texts
     if column.reading.decimal != "comma" and not texts.str.contains(r"\.[0-9]{3}$").any():
         values = texts.cast(pl.Float64, strict=False)
         if values.null_count() == texts.null_count() and values.is_finite().all():

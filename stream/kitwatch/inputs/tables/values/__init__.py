@@ -1,0 +1,1 @@
+"""From the text of one column to its names, dates or numbers."""
