@@ -139,3 +139,22 @@ def test_an_absent_broker_is_one_clear_line():
     said = kitwatch("run", "--port", 0, "--brokers", address, env=env, status=1).stderr
     assert f"cannot connect to Kafka at {address}" in said.splitlines()[-1]
     assert "HOST:PORT" in kitwatch("run", "--brokers", "localhost", status=2).stderr
+
+
+def test_rows_restored_short_of_the_changelogs_end_are_never_built_on(broker, name, kafka):
+    """An open transaction hides the end here. So would a broker that has not heard that it was deposed."""
+    worker, env = (*kafka, "--role", "worker"), {"KITWATCH_KAFKA_PARTITIONS": "1"}
+    with topics.producer(broker, transactional_id=f"{name}-other") as producer:
+        with Run(*worker, env=env) as run:
+            producer.init_transactions()
+            producer.begin_transaction()
+            topics.send_with(producer, f"{name}.kits-changelog", [(b"other", b"aborted")])
+            topics.send(broker, f"{name}.events", PAPER)
+            topics.wait_until_joined(broker, name)
+            assert run.stop() == 0
+        topics.send(broker, f"{name}.events", LATER)
+        with Run(*worker, wait=False) as run, topics.admin(broker) as client:
+            wait_for(lambda: "could not commit" in run.log or not topics.unread(client, name), "a commit")
+            producer.abort_transaction()
+            topics.wait_until_joined(broker, name)
+    oracle.check_record(topics.read_json(broker, f"{name}.kit-delays"), oracle.outcomes(PAPER + LATER))

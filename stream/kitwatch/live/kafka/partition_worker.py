@@ -92,6 +92,7 @@ class PartitionWorker:
                 starts, ends = await reader.bounds([*shards, *self.inputs])
                 for changelog, shard in shards.items():
                     await restore(reader, changelog, starts[changelog], ends[changelog], shard)
+                writer.expect({changelog: ends[changelog] for changelog in shards})
             tables = {table: shard.rows for table, shard in self._shards.items()}
             stored = stored_position(tables[self._stages[0].table].get(POSITION_KEY), self.inputs)
             position = check_input(stored, starts, ends, settings.kafka.accept_lost_input)

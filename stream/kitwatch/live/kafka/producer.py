@@ -6,7 +6,7 @@ from typing import Any, Self, TypeAlias
 
 from aiokafka import AIOKafkaProducer, TopicPartition
 
-from kitwatch.live.kafka.clients import Offsets, close, patiently
+from kitwatch.live.kafka.clients import close, patiently
 from kitwatch.live.kafka.internals.producers import discard
 
 Record: TypeAlias = tuple[bytes | None, bytes | None]
@@ -40,20 +40,19 @@ class Producer:
     async def __aexit__(self, *_: object) -> None:
         await close(discard(self.kafka))
 
-    async def store(self, records: Records) -> Offsets:
-        """Returns, for each partition written, the offset after its last record."""
+    async def store(self, records: Records) -> None:
         batches = self.batches(records)
-        ends = await asyncio.gather(*map(self.send, batches, batches.values()))
-        return dict(zip(batches, ends, strict=True))
+        await asyncio.gather(*map(self.send, batches, batches.values()))
 
     def batches(self, records: Records) -> dict[TopicPartition, list[Any]]:
         return {partition: built for partition, some in records.items() if (built := self._batches(some))}
 
-    async def send(self, partition: TopicPartition, batches: Sequence[Any]) -> int:
+    async def send(self, partition: TopicPartition, batches: Sequence[Any]) -> range:
+        """Returns the offsets that they were given."""
         topic, number = partition
         sends = [await self.kafka.send_batch(batch, topic, partition=number) for batch in batches]
         stored = await asyncio.gather(*sends)
-        return int(stored[-1].offset + batches[-1].record_count())
+        return range(stored[0].offset, stored[-1].offset + batches[-1].record_count())
 
     def _batches(self, records: Iterable[Record]) -> list[Any]:
         batches = [self.kafka.create_batch()]

@@ -5,7 +5,8 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Any
 
-from aiokafka.errors import ProducerFenced
+from aiokafka import TopicPartition
+from aiokafka.errors import ProducerFenced, StaleMetadata
 
 from kitwatch.live.kafka.clients import Offsets
 from kitwatch.live.kafka.internals.producers import epoch, transaction_failure
@@ -21,6 +22,15 @@ class Writer:
         self._producer = producer
         self._restart = restart
         self._group = group
+        self._expected: Offsets = {}
+
+    def expect(self, ends: Offsets) -> None:
+        """Commit nothing unless the first record for each of these partitions is given this very offset.
+
+        An end that was read can fall short, if its broker had been deposed or a transaction was open there.
+        Only a write, which the replicas confirm, proves it.
+        """
+        self._expected = dict(ends)
 
     async def commit(self, records: Records, consumed: Offsets) -> Offsets:
         """Write all of it or none. Returns, for each partition written, the offset after its last record.
@@ -34,14 +44,18 @@ class Writer:
                 await kafka.begin_transaction()
                 offsets = [kafka.send_offsets_to_transaction(consumed, self._group)] if consumed else []
                 # aiokafka would commit although a batch had failed, so every result is awaited first.
-                ends = await asyncio.gather(*map(producer.send, batches, batches.values()), *offsets)
+                sent = await asyncio.gather(*map(producer.send, batches, batches.values()), *offsets)
+                written: dict[TopicPartition, range] = dict(zip(batches, sent, strict=False))
+                for tp, given in written.items():
+                    if (end := self._expected.pop(tp, given.start)) != given.start:
+                        raise StaleMetadata(f"{tp.topic}[{tp.partition}] goes on beyond offset {end}")
                 await kafka.commit_transaction()
         except Exception as error:
             # A producer that was fenced between two steps says only that the next is out of order.
             raise transaction_failure(kafka) or error from None
         if kafka.client.has_stray_request:
             await asyncio.wait_for(self._fence_strays(), COMMIT_SECONDS)
-        return dict(zip(batches, ends, strict=False))
+        return {tp: given.stop for tp, given in written.items()}
 
     async def _fence_strays(self) -> None:
         """A request names its epoch but not its transaction, so a late EndTxn would commit half of the next.

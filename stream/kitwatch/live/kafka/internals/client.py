@@ -35,6 +35,7 @@ _Route: TypeAlias = tuple[_Node, ConnectionGroup]
 
 class Client(AIOKafkaClient):  # type: ignore[misc]
     _sync_task: asyncio.Task[None] | None
+    _md_update_fut: asyncio.Future[bool] | None
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
@@ -64,6 +65,12 @@ class Client(AIOKafkaClient):  # type: ignore[misc]
         self._closed = True
         self._hang_up(keep=set())
         await super().close()
+        if self._md_update_fut is not None:
+            self._md_update_fut.set_result(False)
+            self._md_update_fut = None
+
+    def force_metadata_update(self) -> Any:
+        return asyncio.ensure_future(asyncio.sleep(0)) if self._closed else super().force_metadata_update()
 
     async def send(self, node_id: _Node, request: Any, *, group: Any = ConnectionGroup.DEFAULT) -> Any:
         """Raises NodeNotReadyError for any lack of an answer: no other error do all callers try again on."""
