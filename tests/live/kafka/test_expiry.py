@@ -40,11 +40,14 @@ def test_a_revision_that_came_in_time_counts_however_long_its_rerouting_takes(br
     hold, elsewhere = tmp_path / "hold", (partition_of(b"kit", 4) + 1) % 4
     env = {"HOLD": str(hold), "KITWATCH_REVISABLE_FOR": f"{REVISABLE_SECONDS}s"}
     program = [sys.executable, held.__file__]
-    with Run("--brokers", broker.address, "--name", name, env=env, program=program) as run:
-        topics.send(broker, f"{name}.events", whole_kit("kit", {"a": 500}))
+    with (
+        Run("--brokers", broker.address, "--name", name, env=env, program=program) as run,
+        topics.producer(broker) as producer,
+    ):
+        topics.send_with(producer, f"{name}.events", topics.keyed(whole_kit("kit", {"a": 500})))
         wait_for(lambda: run.report()["total_delay"] == 500, "the kit")
         overdue_at = time.monotonic() + 1.5 * REVISABLE_SECONDS
-        with stall(broker, name, hold), topics.producer(broker) as producer:
+        with stall(broker, name, hold):
             revision = as_record(arrival("kit", "a", 10))
             producer.send(f"{name}.events", revision, partition=elsewhere).get(60)
             wait_for(lambda: time.monotonic() > overdue_at, "the kit's time to run out")
