@@ -31,6 +31,3 @@ def partitions_of(keys: Sequence[bytes], partitions: int) -> NDArray[np.uint32]:
     state = (state ^ state >> 13) * _MIX
     found: NDArray[np.uint32] = ((state ^ state >> 15) & 0x7FFFFFFF) % partitions
     return found
-
-
-home = partition_of

@@ -1,3 +1,0 @@
-from tests.faults.deployment import owned, restoring
-
-__all__ = ["owned", "restoring"]
