@@ -146,6 +146,8 @@ def test_rows_restored_short_of_the_changelogs_end_are_never_built_on(broker, na
     worker, env = (*kafka, "--role", "worker"), {"KITWATCH_KAFKA_PARTITIONS": "1"}
     with topics.producer(broker, transactional_id=f"{name}-other") as producer:
         with Run(*worker, env=env) as run:
+            topics.send(broker, f"{name}.events", PAPER[:1])
+            topics.wait_until_joined(broker, name)
             producer.init_transactions()
             producer.begin_transaction()
             topics.send_with(producer, f"{name}.kits-changelog", [(b"other", b"aborted")])

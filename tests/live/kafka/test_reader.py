@@ -63,3 +63,26 @@ def test_a_reader_gets_past_markers_alone_and_markers_that_compaction_has_emptie
             return {record.value async for _, records in reader.until(ends) for record in records}
 
     assert asyncio.run(read()) == {b"kept"}
+
+
+def test_fetching_outlives_a_second_answer_for_one_partition(broker, name):
+    """As comes from the old and the new leader. Here the one broker is asked twice."""
+    topics.create(broker, name, 1)
+    topics.send(broker, name, [b"read"])
+    partition = TopicPartition(name, 0)
+
+    async def read():
+        async with open_reader({"bootstrap_servers": broker.address}) as reader:
+            starts, ends = await reader.bounds([partition])
+            reader.seek({partition: 99})
+            fetcher, assignment = (
+                reader._consumer._fetcher,
+                reader._consumer._subscription.subscription.assignment,
+            )
+            ((leader, request),) = fetcher._get_actions_per_node(assignment)[0]
+            for _ in range(2):
+                await fetcher._proc_fetch_request(assignment, leader, request)
+            reader.seek(starts)
+            return [record.value async for _, records in reader.until(ends) for record in records]
+
+    assert asyncio.run(read()) == [b"read"]

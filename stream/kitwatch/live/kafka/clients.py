@@ -22,6 +22,14 @@ T = TypeVar("T")
 _RETRY_SECONDS = 0.2
 _CLOSE_SECONDS = 1
 
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """A failed client fails all of its futures, though the first that is awaited tells of it."""
+    error = record.exc_info and record.exc_info[1]
+    return not (isinstance(error, KafkaError) and "never retrieved" in record.getMessage())
+
+
+logging.getLogger("asyncio").addFilter(_is_news)
 logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # it logs every retry
 
 

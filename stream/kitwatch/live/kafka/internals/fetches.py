@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.client import ConnectionGroup, CoordinationType
+from aiokafka.consumer import consumer as consumers
 from aiokafka.consumer import fetcher
 from aiokafka.errors import CorruptRecordException, KafkaError, for_code
 from aiokafka.protocol.commit import OffsetFetchRequest
@@ -63,7 +64,14 @@ class _Fetched(fetcher.PartitionRecords):  # type: ignore[misc]
         return not part.is_control_batch and part.producer_id not in self._aborted_producers
 
 
-fetcher.PartitionRecords = _Fetched
+class _Fetcher(fetcher.Fetcher):  # type: ignore[misc]
+    def _set_error(self, tp: TopicPartition, error: KafkaError) -> None:
+        """After a change of leaders two brokers may answer, and the second would end all fetching."""
+        if tp not in self._records:
+            super()._set_error(tp, error)
+
+
+fetcher.PartitionRecords, consumers.Fetcher = _Fetched, _Fetcher
 
 
 class Progress(NamedTuple):
