@@ -28,7 +28,11 @@ def ties(kits: KitColumns) -> Int64:
 
 
 class RunningSums:
-    """What the tests weigh. Its penalties are in working time, and a tie's odd microseconds are dropped."""
+    """What the tests weigh, which no report shows.
+
+    Its penalties are in working time, so they cannot be `attribute`'s, which leave closures in. To scale
+    those instead would take five times as long as `ties`, and four times the memory.
+    """
 
     def __init__(self, watch: Watch, tied: Int64, block: Block) -> None:
         self._block = block
