@@ -7,13 +7,13 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 
-_SPARE_BYTES, _PIECE_BYTES = 128 << 20, 16 << 20
+_SPARE_BYTES, _PIECE_BYTES = 64 << 20, 16 << 20
 #: For glibc's `mallopt`: M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX.
 _ALLOCATOR = {-1: _SPARE_BYTES + _PIECE_BYTES, -3: 2 * _PIECE_BYTES, -8: 1}
 #: For Polars' own allocator: its threads share what they free, and what stays unused soon goes back.
 _POLARS_ALLOCATOR = "narenas:1,muzzy_decay_ms:0"
 #: How long a thread that returns from Polars waits for the one that parses JSON.
-_SWITCH_SECONDS = 0.0002
+_SWITCH_SECONDS = 0.0005
 
 
 @contextlib.contextmanager
