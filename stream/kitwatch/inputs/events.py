@@ -76,15 +76,9 @@ class Events:
     @classmethod
     def of(cls, span: int, **frames: pl.DataFrame) -> Self:
         """Takes the columns that each frame needs, and casts them. Frames that are not given are empty."""
-        return cls(
-            span,
-            **{
-                name: frames[name].select(schema.names()).cast(schema)
-                if name in frames
-                else schema.to_frame()
-                for name, schema in SCHEMAS.items()
-            },
-        )
+        empty = {name: schema.to_frame() for name, schema in SCHEMAS.items()}
+        given = {name: frame.select(*SCHEMAS[name]).cast(SCHEMAS[name]) for name, frame in frames.items()}
+        return cls(span, **empty | given)
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
@@ -141,10 +135,8 @@ class Events:
 
     def plus(self, other: Self) -> Self:
         """For events that were numbered together."""
-        theirs = other.frames()
-        return type(self)(
-            self.span, **{name: ours.vstack(theirs[name]) for name, ours in self.frames().items()}
-        )
+        frames = {name: getattr(self, name).vstack(theirs) for name, theirs in other.frames().items()}
+        return type(self)(self.span, **frames)
 
     def kits_over(self, size: int) -> list[int]:
         """The codes of the kits whose events may take more than `size` bytes, as JSON or as stored."""

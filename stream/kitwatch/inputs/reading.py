@@ -32,9 +32,8 @@ class Reading:
             own = {number - first: faults[number] for number in faults if 0 <= number - first < events.span}
             first += events.span
             for number, record in sorted(source.originals(own).items()) if own else ():
-                self.rejects.append(
-                    Reject(own[number].reason, own[number].detail, source.place(number), record)
-                )
+                fault = own[number]
+                self.rejects.append(Reject(fault.reason, fault.detail, source.place(number), record))
         self.events = self.events.without(faults)
 
     def _read(self, log: EventLog, rules: Rules) -> Events:

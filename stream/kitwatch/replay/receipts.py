@@ -16,9 +16,8 @@ def deliveries(events: Events) -> pl.DataFrame:
 
     They have a `key`, and are sorted by it, then by time, then by supplier.
     """
-    tabled = first_by_key(
-        events.rows.drop_nulls("at").select(ITEM_KEY, "kit", "at", "supplier"), -pl.col("at"), "supplier"
-    )
+    shown = events.rows.drop_nulls("at").select(ITEM_KEY, "kit", "at", "supplier")
+    tabled = first_by_key(shown, -pl.col("at"), "supplier")
     sent = events.arrivals.select(ITEM_KEY, pl.exclude("item", "id"))
     arrivals = sort_by_key(pl.concat([sent, tabled], how="diagonal"), "at", "supplier")
     crowded = arrivals["event"].filter(in_long_runs(arrivals["key"].to_numpy(), arrivals["at"].to_numpy()))
@@ -40,12 +39,13 @@ def completing(arrivals: pl.DataFrame, need: NDArray[np.float64]) -> Int64:
     total = np.append(0, np.cumsum(qty))
     running = total[1:] - np.repeat(total[first], after - first)
     is_instant_start = run_starts(key, at)
-    is_short = (running < need) & np.roll(is_instant_start, -1)
+    is_instant_end = np.roll(is_instant_start, -1)
+    is_short = is_instant_end & (running < need)
     # The instant that follows an item's last shortage completes it, if the item has such an instant.
     after_shortage = np.maximum.accumulate(np.where(is_short, np.arange(1, len(key) + 1), 0))
     rows = np.maximum(first, after_shortage[after - 1])
     rows = rows[rows < after]
-    is_shared = ~np.roll(is_instant_start, -1)[rows]
+    is_shared = ~is_instant_end[rows]
     if is_shared.any():
         rows[is_shared] = _largest_contributors(arrivals, total, is_instant_start, rows[is_shared])
     return rows
