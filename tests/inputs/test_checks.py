@@ -2,6 +2,7 @@
 
 import json
 import re
+import socket
 
 import pytest
 import yaml
@@ -66,10 +67,11 @@ def test_a_delivery_date_in_the_future_is_flagged_as_a_plan(tmp_path):
     assert "may be the plan" in read(tmp_path, rows).account.all_warnings()[0]
 
 
-@pytest.mark.parametrize("command", [["replay"], ["publish", "--url", "http://127.0.0.1:1"]])
-def test_a_command_fails_with_the_reason_if_no_row_can_be_used(tmp_path, command):
+def test_a_command_fails_with_the_reason_if_no_row_can_be_used(tmp_path):
     table = save(tmp_path, beside(ITEMS, "Status", "Cancelled"))
-    assert "4 left out: 'Status' is 'Cancelled'" in kitwatch(*command, table, status=1).stderr
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        for command in (["replay"], ["publish", "--url", f"http://127.0.0.1:{silent.getsockname()[1]}"]):
+            assert "4 left out: 'Status' is 'Cancelled'" in kitwatch(*command, table, status=1).stderr
 
 
 def test_a_log_with_no_usable_event_fails(tmp_path):

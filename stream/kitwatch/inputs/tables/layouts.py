@@ -251,6 +251,8 @@ def _usable(layouts: list[Layout], beside_events: bool) -> list[Layout]:
             )
     for layout in usable:
         layout.sheet.account.format += f", holding {layout.kind}"
+        for header in layout.headers("planned")[:1] if layout.kind == "order lines" else ():
+            layout.sheet.account.notes.append(f"{header!r} is a plan, and is not read as the arrival")
     return sorted(usable, key=lambda layout: list(ROLES).index(layout.kind))
 
 
