@@ -8,6 +8,7 @@ come from the history or, if they were trimmed, from the sections of the record 
 import asyncio
 from collections.abc import Sequence
 from contextlib import aclosing
+from itertools import groupby
 from typing import TypeAlias
 
 import numpy as np
@@ -130,10 +131,14 @@ class _TrimmedKits:
             kits = kits.select((kits.ordered_at > ordered[0]) & (kits.ordered_at <= ordered[1]))
             return completed_between(kits, *completed)
 
+        def may_hold_some(section: Section) -> bool:
+            return self._mentions(section, *ordered) and self._mentions(section, *completed)
+
         plant, history = self._plant, History()
-        for section in self._sections:
-            if self._mentions(section, *ordered) and self._mentions(section, *completed):
-                async with aclosing(self._read(section.start, section.end)) as excerpts:
+        for is_needed, group in groupby(self._sections, may_hold_some):
+            if is_needed:
+                adjacent = list(group)  # in one reading, as each may take a new connection
+                async with aclosing(self._read(adjacent[0].start, adjacent[-1].end)) as excerpts:
                     async for excerpt in excerpts:
                         revised = Revised.by(excerpt.events, plant.names, plant.settings.measure_from)
                         history.remove(wanted(revised.retracted))
