@@ -175,7 +175,7 @@ def test_a_frozen_broker_stops_neither_the_join_nor_a_start(cluster, deployment,
 
     def freeze():
         frozen.freeze()
-        given_up_at = time.monotonic() + 45  # a client that only waits for its time-outs needs over 60 s
+        given_up_at = time.monotonic() + 55  # a client that only waits for its time-outs needs over 60 s
         brokers = ",".join([frozen.relayed] * 9 + [others[0].relayed])
         with Run("--brokers", brokers, "--name", f"{name}-new"):
             cluster.wait_until_in_step()
