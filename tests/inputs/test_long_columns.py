@@ -5,7 +5,7 @@ from datetime import UTC
 import polars as pl
 import pytest
 
-from kitwatch.inputs.tables import instants
+from kitwatch.inputs.tables.values import instants
 from kitwatch.model.times import parse_instant
 
 TIMES = ["2026-01-05T08:00:00Z", None, "2026-01-05 09:00:00", "soon", "2026-01-06T08:00:00.5+02:00"] * 3

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from kitwatch.indices.blame import Deliveries, Party, Selection, penalties_of
+from kitwatch.indices.penalties import Deliveries, Party, Span, penalties_of
 from kitwatch.indices.sums import Sums
 from kitwatch.model.columns import Int64
 from kitwatch.model.times import DAY, HOUR, MINUTE, to_datetime, to_micros
@@ -55,37 +55,37 @@ class Steps(NamedTuple):
 
 
 class Timeline(NamedTuple):
-    selection: Selection
+    span: Span
     steps: Steps
     #: How many kits completed in each step.
     kits: Int64
 
     @classmethod
-    def of(cls, selection: Selection, zone: tzinfo) -> Self | None:
-        """None if the selection is empty."""
-        parts = [kits.completed_at[selection.holds(kits)] for _, kits in selection.parts()]
+    def of(cls, span: Span, zone: tzinfo) -> Self | None:
+        """None if the span is empty."""
+        parts = [kits.completed_at[span.holds(kits)] for _, kits in span.parts()]
         if not any(map(len, parts)):
             return None
         times = np.concatenate(parts)
         steps = Steps.covering(times, zone)
         kits = np.bincount(steps.of(times), minlength=len(steps.starts))
-        if len(kits) > 1 and steps.starts[0] < selection.after:
-            # The selection cuts into the first step, whose few kits would pass for the whole of it.
+        if len(kits) > 1 and steps.starts[0] < span.after:
+            # The span cuts into the first step, whose few kits would pass for the whole of it.
             steps, kits = steps._replace(starts=steps.starts[1:]), kits[1:]
-            selection = selection._replace(after=int(steps.starts[0]) - 1)
-        return cls(selection, steps, kits)
+            span = span._replace(after=int(steps.starts[0]) - 1)
+        return cls(span, steps, kits)
 
 
 def penalties(timeline: Timeline, by: Party, named: Sequence[int]) -> Table:
     """By step: a column for each of the `named` codes, and a last one for all the rest."""
-    selection, steps = timeline.selection, timeline.steps
+    span, steps = timeline.span, timeline.steps
     total = Sums(np.zeros(0, np.int64), np.zeros((0, 1, 2), np.int64))
-    for _, kits in selection.parts():
+    for _, kits in span.parts():
         borne = penalties_of(kits)
         column = np.full(len(borne.row), len(named))
         for at, code in enumerate(named):
             column[getattr(borne, by) == code] = at
-        held = selection.holds(kits)[borne.kit]
+        held = span.holds(kits)[borne.kit]
         step = steps.of(kits.completed_at[borne.kit[held]])
         total.add(Sums.of(step, column[held], [borne.penalty[held]]))
     return _table(total, (len(steps.starts), len(named) + 1, 1))[:, :, 0]
@@ -93,7 +93,7 @@ def penalties(timeline: Timeline, by: Party, named: Sequence[int]) -> Table:
 
 def own_figures(timeline: Timeline, found: Deliveries) -> Table:
     """By step, for one item or supplier: its kits, their penalty, its deliveries and their delay."""
-    found = found.within(timeline.selection)
+    found = found.within(timeline.span)
     step = timeline.steps.of(found.completed_at)
     sums = Sums.of(step, np.zeros_like(step), [found.first, found.penalty, None, found.delay])
     return _table(sums, (len(timeline.kits), 1, 4))[:, 0]

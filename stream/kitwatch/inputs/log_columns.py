@@ -14,7 +14,7 @@ from kitwatch.inputs.events import NAMES, Events, Numbered, kit_name, rows_by_ki
 from kitwatch.inputs.formats.threads import side_by_side
 from kitwatch.inputs.log_fields import Parsed, parse_block
 from kitwatch.inputs.logs import EventLog
-from kitwatch.inputs.tables.instants import NO_TIME, event_instants
+from kitwatch.inputs.tables.values.instants import NO_TIME, event_instants
 from kitwatch.model.decoding import Decoder
 from kitwatch.model.rejects import Unusable
 from kitwatch.model.rules import Rules

@@ -11,11 +11,11 @@ import polars as pl
 from kitwatch.inputs.account import placeholder_warnings
 from kitwatch.inputs.events import NAMES, kit_name, rows_by_kit
 from kitwatch.inputs.tables.choosing import choose_columns
-from kitwatch.inputs.tables.instants import localize
 from kitwatch.inputs.tables.layouts import Layout
 from kitwatch.inputs.tables.roles import CLOCKS
 from kitwatch.inputs.tables.values.column import Column, Faults, read_names, trimmed
 from kitwatch.inputs.tables.values.dates import read_dates
+from kitwatch.inputs.tables.values.instants import localize
 from kitwatch.inputs.tables.values.numbers import arrivals_after_delays
 from kitwatch.model import limits
 from kitwatch.model.rejects import Reject

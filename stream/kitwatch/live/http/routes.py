@@ -69,7 +69,7 @@ class _Routes:
         if by not in ("item", "supplier", "line"):
             return refusal(400, "`by` must be item, supplier or line")
         if self._pipeline.monitor is not None:
-            await self._pipeline.monitor.settle()
+            await self._pipeline.monitor.finish_deferred()
         plant = self._pipeline.plant()
         return self._no_figures() if plant is None else answer(build_report(plant, by))  # type: ignore[arg-type]
 

@@ -3,16 +3,13 @@
 import asyncio
 import logging
 import ssl
-from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
-from contextlib import asynccontextmanager
+from collections.abc import Awaitable, Callable, Coroutine
 from typing import Any, TypeAlias, TypeVar
 
 from aiokafka import TopicPartition
-from aiokafka.errors import KafkaConnectionError, KafkaError, KafkaTimeoutError
+from aiokafka.errors import KafkaError, KafkaTimeoutError
 
-from kitwatch.errors import KitwatchError, UsageError
-from kitwatch.live.kafka.internals.admin import Admin
-from kitwatch.live.kafka.internals.client import Client
+from kitwatch.errors import UsageError
 from kitwatch.settings.kafka import KafkaSettings
 from kitwatch.settings.schema import Settings
 
@@ -45,26 +42,6 @@ def client_options(settings: Settings) -> dict[str, Any]:
         options["sasl_plain_username"] = kafka.username
         options["sasl_plain_password"] = kafka.password
     return options | {"security_protocol": protocol}
-
-
-@asynccontextmanager
-async def open_admin(settings: Settings) -> AsyncIterator[Admin]:
-    """A process's first contact, and so the one that gives up: the address or a password may be wrong."""
-    client = Client(**client_options(settings))
-    try:
-        try:
-            await asyncio.wait_for(patiently(client.bootstrap), settings.kafka.connect_timeout.seconds)
-        except TimeoutError:
-            cause = describe(client.failure) if client.failure else "no answer"
-            if isinstance(client.failure, KafkaConnectionError):
-                cause = "the broker hung up. Authentication may have failed, or it may expect TLS"
-            raise KitwatchError(
-                f"cannot connect to Kafka at {settings.brokers}: {cause}. "
-                "Check the address, and the TLS and SASL settings under `kafka`"
-            ) from None
-        yield Admin(client)
-    finally:
-        await close(client.close())
 
 
 def will_pass(error: BaseException) -> bool:

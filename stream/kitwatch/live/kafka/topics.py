@@ -18,8 +18,8 @@ from kitwatch.engine.flow import STAGES, Stages, input_streams
 from kitwatch.engine.join import KIT_DELAYS, REJECTED, Join
 from kitwatch.engine.stage import EVENTS
 from kitwatch.errors import KitwatchError
-from kitwatch.live.kafka.clients import client_options, describe, open_admin, patiently
-from kitwatch.live.kafka.internals.admin import Admin, Topic
+from kitwatch.live.kafka.admin import Admin, Topic, open_admin
+from kitwatch.live.kafka.clients import client_options, describe, patiently
 from kitwatch.live.kafka.manifest import NO_ID, Manifest, propose_manifest, read_manifest
 from kitwatch.settings.schema import Settings
 

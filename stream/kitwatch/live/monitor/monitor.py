@@ -113,7 +113,7 @@ class Monitor:
         self._refresh()
         return self._plant
 
-    async def settle(self) -> None:
+    async def finish_deferred(self) -> None:
         """Finish the work that `plant` leaves for later, as far as that is quick."""
         if self.restored:
             await self._refresh_all()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kitwatch.indices.backlog import oldest, waiting_for
-from kitwatch.indices.blame import Deliveries, Party, deliveries, most_delayed
+from kitwatch.indices.penalties import Deliveries, Party, deliveries, most_delayed
 from kitwatch.indices.sums import Sums
 from kitwatch.model.times import SECOND
 from kitwatch.reports.json import Fields

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 from msgspec import Raw
 
-from kitwatch.indices.blame import Party, leading
+from kitwatch.indices.penalties import Party, leading
 from kitwatch.indices.plant import Plant
 from kitwatch.indices.totals import By
 from kitwatch.model.columns import KitColumns, concatenate, kit_keys

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from kitwatch.indices.blame import leading
+from kitwatch.indices.penalties import leading
 from kitwatch.indices.plant import Plant
 from kitwatch.model.columns import KitColumns, concatenate, kit_keys
 from kitwatch.model.times import NEVER

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from msgspec import Meta, Struct
 
-from kitwatch.indices.blame import Party, Selection
+from kitwatch.indices.penalties import Party, Span
 from kitwatch.indices.plant import Attention, Plant
 from kitwatch.indices.totals import By, Totals
 from kitwatch.indices.trends import Timeline
@@ -83,13 +83,13 @@ class StaticReport:
             self._rankings[key] = ranked(self.totals(period), self.plant.names, by, self.line(query))
         return self._rankings[key]
 
-    def kits(self, query: Query, windows: int = 1) -> Selection:
+    def kits(self, query: Query, windows: int = 1) -> Span:
         """The completed kits of the query's line and period, as far as the history holds them."""
         plant = self.plant
-        selection = Selection(plant.history.chunks, self.line(query))
+        span = Span(plant.history.chunks, self.line(query))
         if self.period(query) == "all" or plant.now is None:
-            return selection
-        return selection._replace(after=plant.now - windows * plant.settings.window, until=plant.now)
+            return span
+        return span._replace(after=plant.now - windows * plant.settings.window, until=plant.now)
 
     def timeline(self, query: Query) -> Timeline | None:
         """Leaves out what would mislead: future dates, and times of which only some kits are still held."""
@@ -97,6 +97,6 @@ class StaticReport:
         if key not in self._timelines:
             plant, kits = self.plant, self.kits(query, WINDOWS_IN_A_TREND)
             after = max(kits.after, plant.history.trimmed_until or -1)
-            selection = kits._replace(after=after, until=plant.now or -1, dated_only=True)
-            self._timelines[key] = Timeline.of(selection, plant.settings.rules().zone)
+            span = kits._replace(after=after, until=plant.now or -1, dated_only=True)
+            self._timelines[key] = Timeline.of(span, plant.settings.rules().zone)
         return self._timelines[key]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kitwatch.indices.blame import Deliveries
+from kitwatch.indices.penalties import Deliveries
 from kitwatch.indices.trends import Steps, own_figures, penalties
 from kitwatch.model.times import SECOND, to_iso
 from kitwatch.reports.json import Fields

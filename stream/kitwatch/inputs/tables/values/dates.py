@@ -9,8 +9,8 @@ import polars as pl
 
 from kitwatch.errors import KitwatchError
 from kitwatch.inputs.profiles import folded
-from kitwatch.inputs.tables.instants import NO_TIME, in_range, localize, usual_instants
 from kitwatch.inputs.tables.values.column import Column, Distinct
+from kitwatch.inputs.tables.values.instants import NO_TIME, in_range, localize, usual_instants
 from kitwatch.inputs.tables.values.spellings import (
     as_clock,
     day_readings,

@@ -15,7 +15,7 @@ from kitwatch.model.times import NEVER, UNDATED
 Party: TypeAlias = Literal["item", "supplier"]
 
 
-class Selection(NamedTuple):
+class Span(NamedTuple):
     """The kits of one line, or of all, with `after < completed_at <= until`."""
 
     chunks: Sequence[Chunk]
@@ -64,8 +64,8 @@ class Deliveries(NamedTuple):
     delay: Int64
     penalty: Int64
 
-    def within(self, selection: Selection) -> "Deliveries":
-        held = selection.holds(self)
+    def within(self, span: Span) -> "Deliveries":
+        held = span.holds(self)
         return self if held.all() else Deliveries._make(column[held] for column in self)
 
 
@@ -82,17 +82,17 @@ def penalties_of(kits: KitColumns) -> Penalties:
     return known
 
 
-def deliveries(selection: Selection, by: Party, code: int) -> Deliveries:
-    parts = [_deliveries(number, kits, by, code) for number, kits in [(0, NO_KITS), *selection.parts()]]
-    return Deliveries._make(map(np.concatenate, zip(*parts, strict=True))).within(selection)
+def deliveries(span: Span, by: Party, code: int) -> Deliveries:
+    parts = [_deliveries(number, kits, by, code) for number, kits in [(0, NO_KITS), *span.parts()]]
+    return Deliveries._make(map(np.concatenate, zip(*parts, strict=True))).within(span)
 
 
-def most_delayed(selection: Selection, found: Deliveries, most: int) -> tuple[KitColumns, Int64]:
+def most_delayed(span: Span, found: Deliveries, most: int) -> tuple[KitColumns, Int64]:
     """The kits in which those deliveries bear the largest penalties, and those penalties."""
     first = np.flatnonzero(found.first)
     penalty = np.add.reduceat(found.penalty, first)
     worst = leading(penalty, found.key[first], most, above=0)
-    kits = [selection.chunks[found.chunk[row]].kits.take(found.kit[row : row + 1]) for row in first[worst]]
+    kits = [span.chunks[found.chunk[row]].kits.take(found.kit[row : row + 1]) for row in first[worst]]
     return concatenate(kits), penalty[worst]
 
 
