@@ -44,7 +44,6 @@ class _PassedOn(Struct):
 _decode_fields = msgspec.json.Decoder(_Fields).decode
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _BRACKET = re.compile(rb"[][{}]")
-_ABSENT = (None, "")
 _BOM = b"\xef\xbb\xbf"
 #: A number as JSON and OData feeds quote it: a point marks the decimals, and nothing groups the digits.
 _NUMBER = re.compile(r"\s*[-+]?[0-9]{1,30}(\.[0-9]{1,30})?\s*")
@@ -72,29 +71,30 @@ class Decoder:
             raise _not_an_event(record, error) from None
         kind = fields.type
         if kind not in ("arrival", "order", "cancel", "rows"):
-            if kind == "rejected":
-                raise _passed_on(record)
-            said = "has no type" if kind is None else f"has the type {_show(kind)}"
-            raise Unusable("bad_type", f"the event {said}; use order, arrival or cancel")
-        if fields.kit in _ABSENT:
+            raise _passed_on(record) if kind == "rejected" else _bad_type(kind)
+        kit = _optional_id(fields.kit, "kit")
+        if kit is None:
             raise Unusable("no_kit", f"the {kind} names no kit; give the kit's id in `kit`")
-        kit = _id(fields.kit, "kit")
+        if kind == "arrival":
+            return kit, Arrival(
+                self._instant(fields.at, "at"),
+                _id(fields.item, "item"),
+                _optional_id(fields.supplier, "supplier"),
+                None if fields.qty is None else _quantity(fields.qty, "qty"),
+                _optional_id(fields.id, "id"),
+                None if fields.ordered_at is None else self._implied_order(fields),
+            )
         if kind == "rows":
             return kit, self._rows(fields)
         at = self._instant(fields.at, "at")
         if kind == "order":
             return kit, self._order(fields, at)
-        if kind == "cancel":
-            return kit, Cancel(at, None if fields.item is None else _id(fields.item, "item"))
-        implies_order = fields.ordered_at is not None and (fields.items, fields.kit_type) != (None, None)
-        return kit, Arrival(
-            at,
-            _id(fields.item, "item"),
-            None if fields.supplier in _ABSENT else _id(fields.supplier, "supplier"),
-            None if fields.qty is None else _quantity(fields.qty, "qty"),
-            None if fields.id in _ABSENT else _id(fields.id, "id"),
-            self._order(fields, self._instant(fields.ordered_at, "ordered_at")) if implies_order else None,
-        )
+        return kit, Cancel(at, None if fields.item is None else _id(fields.item, "item"))
+
+    def _implied_order(self, fields: _Fields) -> Order | None:
+        if fields.items is None and fields.kit_type is None:
+            return None
+        return self._order(fields, self._instant(fields.ordered_at, "ordered_at"))
 
     def _order(self, fields: _Fields, at: int) -> Order:
         line, due = _optional_id(fields.line, "line"), self._due(fields.due)
@@ -136,7 +136,7 @@ class Decoder:
         )
 
     def _due(self, value: Any) -> int | None:
-        return None if value in _ABSENT else self._instant(value, "due", day_end=True)
+        return None if value in (None, "") else self._instant(value, "due", day_end=True)
 
     def _instant(self, value: Any, name: str, day_end: bool = False) -> int:
         if value is None:
@@ -165,6 +165,11 @@ def _not_an_event(record: bytes, error: Exception) -> Unusable:
     if record.lstrip().startswith(b"{"):
         return Unusable("bad_value", str(error))
     return Unusable("bad_json", "an event must be a JSON object")
+
+
+def _bad_type(kind: Any) -> Unusable:
+    said = "has no type" if kind is None else f"has the type {_show(kind)}"
+    return Unusable("bad_type", f"the event {said}; use order, arrival or cancel")
 
 
 def _passed_on(record: bytes) -> Unusable:
@@ -211,19 +216,21 @@ def _quantity(value: Any, name: str) -> Quantity:
 
 
 def _id(value: Any, name: str) -> str:
-    if type(value) is str and 0 < len(value) <= limits.MAX_TEXT_LENGTH:
-        return value
-    if value in _ABSENT:
-        raise Unusable("missing_field", f"`{name}` is missing or empty")
-    if type(value) is int or (type(value) is float and value.is_integer() and abs(value) < 2**53):
-        return _id(str(int(value)), name)
-    if type(value) is str:
-        raise Unusable("too_large", f"`{name}` is longer than {limits.MAX_TEXT_LENGTH:,} characters")
-    raise Unusable("bad_value", f"`{name}` must be text or a whole number, not {_show(value)}")
+    if text := _optional_id(value, name):
+        return text
+    raise Unusable("missing_field", f"`{name}` is missing or empty")
 
 
 def _optional_id(value: Any, name: str) -> str | None:
-    return None if value in _ABSENT else _id(value, name)
+    if type(value) is str:
+        if len(value) > limits.MAX_TEXT_LENGTH:
+            raise Unusable("too_large", f"`{name}` is longer than {limits.MAX_TEXT_LENGTH:,} characters")
+        return value or None
+    if value is None:
+        return None
+    if type(value) is int or (type(value) is float and value.is_integer() and abs(value) < 2**53):
+        return _optional_id(str(int(value)), name)
+    raise Unusable("bad_value", f"`{name}` must be text or a whole number, not {_show(value)}")
 
 
 def _show(value: Any) -> str:

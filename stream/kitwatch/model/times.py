@@ -1,5 +1,6 @@
 """Instants and durations are whole microseconds (instants: since 1970, UTC), so sums are exact."""
 
+import contextlib
 import re
 from datetime import UTC, datetime, timedelta, tzinfo
 
@@ -40,24 +41,25 @@ def parse_instant(text: str, zone: tzinfo, day_end: bool = False) -> int:
 
     A date alone is that day's start, or with `day_end` the midnight that ends it. Raises ValueError.
     """
-    text = text.strip()
     try:
-        moment = _parse_fraction(text) if "." in text else datetime.fromisoformat(text.upper())
+        moment = _parse_loosely(text) if "." in text else datetime.fromisoformat(text)
     except ValueError:
-        raise ValueError("is not an ISO 8601 time such as 2026-01-05T08:00:00Z") from None
+        moment = _parse_loosely(text)
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=zone)
     micros = (moment - EPOCH) // MICROSECOND
     if not 0 <= micros < END_OF_TIME:
         raise ValueError("is outside the years 1970 to 2100")
-    if day_end and _DATE_ALONE.fullmatch(text):
+    if day_end and _DATE_ALONE.fullmatch(text.strip()):
         return to_micros(moment + timedelta(days=1))  # wall-clock arithmetic: right when clocks change
     return micros
 
 
-def _parse_fraction(text: str) -> datetime:
-    """msgspec rounds nanoseconds, where Python would cut them off. It knows fewer spellings."""
+def _parse_loosely(text: str) -> datetime:
+    """msgspec goes first, because it rounds nanoseconds where Python would cut them off."""
     try:
-        return msgspec.convert(text, datetime)
+        return msgspec.convert(text.strip(), datetime)
     except msgspec.ValidationError:
-        return datetime.fromisoformat(text)
+        with contextlib.suppress(ValueError):
+            return datetime.fromisoformat(text.strip())
+    raise ValueError("is not an ISO 8601 time such as 2026-01-05T08:00:00Z")
