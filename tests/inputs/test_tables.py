@@ -93,6 +93,12 @@ def test_half_of_a_pair_is_a_missing_column_unless_the_user_says_otherwise(tmp_p
     assert read(tmp_path, ORDERS, columns={"arrived_at": ""}).account.open_kits == 1
 
 
+def test_of_two_files_the_one_that_lacks_most_is_named(tmp_path):
+    lines = ["Job,Part,Released,Qty", "J1,a,2026-03-02,10", "J1,b,2026-03-02,2"]
+    with pytest.raises(KitwatchError, match=r"file2: found no column for .*arrived_at.*'TranDate'"):
+        read(tmp_path, lines, ["Job,Part,TranDate,Qty", "J1,a,2026-03-03,10"])
+
+
 def test_a_missing_role_lists_the_headers_and_the_flag(tmp_path):
     with pytest.raises(KitwatchError, match=r"--column 'kit=HEADER'.*'PQ #', 'Item', 'Delay'"):
         read(tmp_path, ["PQ #,Item,Delay", "1,a,2"])

@@ -234,7 +234,10 @@ def _usable(layouts: list[Layout], beside_events: bool) -> list[Layout]:
     is_joined = any(each.is_joined and not each.has("ordered_at") for each in layouts)
     spare = [each for each in layouts if each.sheet.bundle and each.kind == "orders" and not is_joined]
     usable = [layout for layout in layouts if not layout.missing() and layout not in spare]
-    skipped = sorted((each for each in layouts if each not in usable), key=lambda each: len(each.missing()))
+    skipped = [layout for layout in layouts if layout not in usable]
+    # The error names the file that lacks most, as its fault may be why another does not pair up. Of a
+    # bundle it names the sheet that lacks least, which is the likeliest to be meant.
+    skipped.sort(key=lambda layout: len(layout.missing()) * (1 if layout.sheet.bundle else -1))
     for layout in skipped:
         bundle = layout.sheet.bundle
         if not bundle or not (beside_events or any(each.sheet.bundle == bundle for each in usable)):
