@@ -135,7 +135,8 @@ def outgoing_from(args: argparse.Namespace, settings: "Settings") -> "Iterator[O
             yield each
     if rejected and args.strict:
         raise KitwatchError("--strict: stopped at the first reject")
-    if not is_any_usable and (rejected or any(file.left_out for file in files)):
+    # A log may be one batch of a feed, whose rejects are for the run to count. A table was misread.
+    if not is_any_usable and any(file.columns and (rejected or file.left_out) for file in files):
         raise no_usable_row(files, shown)
     if rejected:
         _say(f"{rejected:,} rejected in all" + ("" if args.rejects else "; --rejects FILE lists them"))

@@ -10,6 +10,7 @@ from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError, KafkaTimeoutError
 
 from kitwatch.errors import UsageError
+from kitwatch.live.kafka.internals import client  # noqa: F401 (it puts itself under every aiokafka client)
 from kitwatch.settings.kafka import KafkaSettings
 from kitwatch.settings.schema import Settings
 
