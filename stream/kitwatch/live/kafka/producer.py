@@ -4,10 +4,10 @@ import asyncio
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self, TypeAlias
 
-from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka import TopicPartition
 
 from kitwatch.live.kafka.clients import close, patiently
-from kitwatch.live.kafka.internals.producers import discard
+from kitwatch.live.kafka.internals.producers import discard, make_producer
 
 Record: TypeAlias = tuple[bytes | None, bytes | None]
 Records: TypeAlias = Mapping[TopicPartition, Iterable[Record]]
@@ -21,7 +21,7 @@ class Producer:
     """Entering it waits for the brokers, however long. Leaving it drops whatever is not yet stored."""
 
     def __init__(self, options: dict[str, Any], codec: str, max_record_bytes: int) -> None:
-        self.kafka = AIOKafkaProducer(
+        self.kafka = make_producer(
             **options,
             enable_idempotence=True,
             request_timeout_ms=DELIVERY_SECONDS * 1000,

@@ -1,8 +1,20 @@
 """What an aiokafka producer knows of its transactions, and how to be rid of one."""
 
 import asyncio
+from typing import Any
 
 from aiokafka import AIOKafkaProducer
+
+
+class _PendingBatches(set[Any]):
+    remove = set.discard
+
+
+def make_producer(**options: Any) -> AIOKafkaProducer:
+    """A failing aiokafka producer removes a batch that is under way twice, and would log a KeyError."""
+    producer = AIOKafkaProducer(**options)
+    producer._message_accumulator._pending_batches = _PendingBatches()
+    return producer
 
 
 def transaction_failure(producer: AIOKafkaProducer) -> BaseException | None:
