@@ -96,7 +96,7 @@ def committed(client, name):
         except KafkaError as error:  # a broker that has just started is not yet the group's coordinator
             if not error.retriable:
                 raise
-            client._coordinator_cache.clear()  # kafka-python would go on asking a deposed one
+            client._manager.cluster._coordinators.clear()  # it would go on asking a deposed one
             return None
 
     (found,) = wait_for(ask, "the group's offsets")
