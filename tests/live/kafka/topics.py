@@ -81,25 +81,33 @@ def read_json(broker, topic):
     return [json.loads(record.value) for record in read(broker, topic)]
 
 
+def _answer(client, ask, what):
+    """Asks until the brokers answer, which they do not while a leader or a coordinator is moving."""
+
+    def attempt():
+        try:
+            return [ask()]
+        except KafkaError as error:
+            if not error.retriable:
+                raise
+            # kafka-python would go on asking a deposed coordinator.
+            client._manager.cluster._coordinators.clear()
+            return None
+
+    return wait_for(attempt, what)[0]
+
+
 def ends(client, topic):
-    partitions = client.describe_topics([topic])[0]["partitions"]
-    asked = {
-        TopicPartition(topic, partition["partition_index"]): OffsetSpec.LATEST for partition in partitions
-    }
-    return {partition: found.offset for partition, found in client.list_partition_offsets(asked).items()}
+    def ask():
+        partitions = client.describe_topics([topic])[0]["partitions"]
+        asked = {TopicPartition(topic, each["partition_index"]): OffsetSpec.LATEST for each in partitions}
+        return client.list_partition_offsets(asked)
+
+    return {partition: found.offset for partition, found in _answer(client, ask, f"{topic}'s ends").items()}
 
 
 def committed(client, name):
-    def ask():
-        try:
-            return [client.list_group_offsets(name).get(name, {})]
-        except KafkaError as error:  # a broker that has just started is not yet the group's coordinator
-            if not error.retriable:
-                raise
-            client._manager.cluster._coordinators.clear()  # it would go on asking a deposed one
-            return None
-
-    (found,) = wait_for(ask, "the group's offsets")
+    found = _answer(client, lambda: client.list_group_offsets(name).get(name, {}), "the group's offsets")
     return {partition: max(0, entry.offset) for partition, entry in found.items()}
 
 
